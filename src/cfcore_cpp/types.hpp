@@ -32,11 +32,13 @@ Index length(const Container& container) {
 
 template <class Predicate>
 Indices indices_where(Index count, Predicate holds) {
-  Indices found;
-  found.reserve(count);
-  for (Index i = 0; i < count; ++i) {
-    if (holds(i)) found.push_back(i);
+  Indices found(count);
+  Index used = 0;
+  for (Index i = 0; i < count; ++i) {  // with no branch, which would be hard to predict
+    found[used] = i;
+    used += holds(i);
   }
+  found.resize(used);
   return found;
 }
 

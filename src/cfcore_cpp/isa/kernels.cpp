@@ -10,7 +10,7 @@ namespace cfcore {
 namespace {
 
 std::unique_ptr<ZeroForcingKernel> zero_forcing_kernel(const Workplace& workplace) {
-  if (workplace.channel.schedule.order.size() == 1) return std::make_unique<Narrowband>(workplace);
+  if (Narrowband::suits(workplace.channel)) return std::make_unique<Narrowband>(workplace);
   return std::make_unique<Wideband>(workplace);
 }
 

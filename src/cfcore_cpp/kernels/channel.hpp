@@ -34,9 +34,10 @@ struct Channel {
   Reals row_scale;    // one per user, or row-major (subcarriers, users)
   Schedule schedule;
 
-  double scale(Index subcarrier, Index user) const {
-    return row_scale[length(row_scale) == users ? user : subcarrier * users + user];
+  const double* scales_on(Index subcarrier) const {
+    return &row_scale[length(row_scale) == users ? 0 : subcarrier * users];
   }
+  double scale(Index subcarrier, Index user) const { return scales_on(subcarrier)[user]; }
   template <class Stored>
   const std::complex<Stored>* row(Index subcarrier, Index user) const {
     return static_cast<const std::complex<Stored>*>(data) + (subcarrier * users + user) * columns;

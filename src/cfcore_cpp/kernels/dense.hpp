@@ -84,9 +84,24 @@ inline void add_small_product(const MatrixProduct& p) {
   }
 }
 
+// There is too little work to pay for a copy, so a few columns at a time stream through from top to bottom.
+inline void add_thin_product(const MatrixProduct& p) {
+  constexpr Index step = 16;
+  for (Index k = 0; k < p.depth; k += step) {
+    for (Index column = 0; column < p.columns; column += step) {
+      add_small_product({p.rows, std::min(step, p.columns - column), std::min(step, p.depth - k), p.factor,
+                         p.left + k * p.left_stride, p.left_stride,
+                         p.right + column * p.right_column_stride + k * p.right_depth_stride,
+                         p.right_column_stride, p.right_depth_stride, p.sum + column * p.sum_stride,
+                         p.sum_stride});
+    }
+  }
+}
+
 // Each step along the depth of a large matrix lands on another page, so pieces are copied side by side first.
 inline void add_product(const MatrixProduct& p) {
   constexpr Index large = 192, height = 4 * Lanes<double>::count, depth_step = 96, width_step = 256;
+  if (p.rows >= large && std::min(p.columns, p.depth) < 16 && !p.lower_only) return add_thin_product(p);
   if (p.left_stride < large || p.rows < 2 * height || p.columns < 16 || p.depth < 16)
     return add_small_product(p);
   const std::unique_ptr<double[]> left(new double[2 * height * depth_step]),

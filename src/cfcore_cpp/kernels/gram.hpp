@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "kernels/crew.hpp"
 #include "kernels/factor.hpp"
 #include "kernels/tiles.hpp"
 
@@ -24,9 +25,10 @@ struct Weighting {
 
 // Adds a a^H to the lower triangle of `sums`.
 template <class Real>
-CFCORE_KERNEL void add_outer_square(Rows<Real> a, Index rows, Index columns, Rows<Real> sums, Watch& watch) {
-  outer_square<false>(a, rows, columns, watch,
-                      [&](Index i, Index j, Complex<Real> sum) { sums[i][j] = sums[i][j] + sum; });
+CFCORE_KERNEL void add_outer_square(Rows<Real> a, Index rows, Index columns, Rows<Real> sums, Watch& watch,
+                                    Index first_row = 0) {
+  const auto add = [&](Index i, Index j, Complex<Real> sum) { sums[i][j] = sums[i][j] + sum; };
+  outer_square<false>(a, rows, columns, watch, add, first_row);
 }
 
 template <class Real>
@@ -40,9 +42,9 @@ class Gram {
       : matrix(users, users),
         inverse(users, users),
         scratch(users, users),
+        room_(users),
         users_(users),
         watch_(watch),
-        left_(users, panel_width),
         right_(users, panel_width),
         product_(users, users) {}
 
@@ -50,12 +52,11 @@ class Gram {
   void resize(Index users) { users_ = users; }
 
   // Fills the lower triangle of `matrix`.
-  CFCORE_KERNEL void form(Rows<Real> channel, const Weighting& weighting) {
-    const Rows<Real> sums = matrix, panel = left_;
-    const Index users = users_;
-    for_each_panel(weighting, sums, [&](Index begin, Index width) {
-      fill_panel(channel, weighting, begin, width, panel);
-      add_outer_square(panel, users, width, sums, watch_);
+  void form(Rows<Real> channel, const Weighting& weighting, Crew crew = {}) {
+    while (length(panels_) < crew.size()) panels_.emplace_back(room_, panel_width);
+    const Index products = users_ * users_ * length(weighting.antennas) / 2;
+    crew.share(users_, 4, Crew::Load::triangular, products, [&](Index begin, Index end, Index part) {
+      form_rows(channel, weighting, begin, end, panels_[part]);
     });
   }
 
@@ -95,10 +96,11 @@ class Gram {
 
   // max |h W - I|^2, for W = diag(x) y^H
   Vec squared_residual(Rows<Real> channel, Rows<Real> solved, const Weighting& weighting, Vec mask) {
-    for_each_panel(weighting, product_, [&](Index begin, Index width) {
-      fill_panel(channel, weighting, begin, width, left_);
-      fill_panel(solved, weighting, begin, width, right_);
-      add_products(left_, right_, width);
+    std::fill_n(product_.data, users_ * product_.stride, Entry::zero());
+    for_each_panel(weighting, [&](Index begin, Index width) {
+      fill_panel(channel, weighting, begin, width, users_, panels_[0]);
+      fill_panel(solved, weighting, begin, width, users_, right_);
+      add_products(panels_[0], right_, width);
     });
     return squared_distance_from_identity(mask);
   }
@@ -108,17 +110,26 @@ class Gram {
   OwnedRows<Real> scratch;
 
  private:
+  CFCORE_KERNEL void form_rows(Rows<Real> channel, const Weighting& weighting, Index first, Index end,
+                               Rows<Real> panel) {
+    const Rows<Real> sums = matrix;
+    for (Index i = first; i < end; ++i) std::fill_n(sums[i], std::min(i + 2, users_), Entry::zero());
+    for_each_panel(weighting, [&](Index begin, Index width) {
+      fill_panel(channel, weighting, begin, width, end, panel);
+      add_outer_square(panel, end, width, sums, watch_, first);
+    });
+  }
+
   template <class Body>
-  void for_each_panel(const Weighting& weighting, Rows<Real> sums, Body add_panel) {
-    std::fill_n(sums.data, users_ * sums.stride, Entry::zero());
+  void for_each_panel(const Weighting& weighting, Body add_panel) {
     const Index count = length(weighting.antennas);
     for (Index begin = 0; begin < count; begin += panel_width)
       add_panel(begin, std::min(panel_width, count - begin));
   }
 
   // Transposes a run of weighted antennas, so that the sum over them is a product of rows.
-  void fill_panel(Rows<Real> block, const Weighting& weighting, Index begin, Index width, Rows<Real> panel) {
-    const Index users = users_;
+  void fill_panel(Rows<Real> block, const Weighting& weighting, Index begin, Index width, Index users,
+                  Rows<Real> panel) {
     for (Index p = 0; p < width; ++p) {
       const Entry* const row = block[weighting.antennas[begin + p]];
       const Vec root_weight = Vec::all(weighting.root_weight[begin + p]);
@@ -149,9 +160,10 @@ class Gram {
     return worst;
   }
 
-  Index users_;
+  Index room_, users_;
   Watch& watch_;
-  OwnedRows<Real> left_, right_, product_;
+  std::vector<OwnedRows<Real>> panels_;  // one for each part of a crew
+  OwnedRows<Real> right_, product_;
 };
 
 }  // namespace cfcore

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "kernels/crew.hpp"
 #include "kernels/shuffles.hpp"
 #include "kernels/tiles.hpp"
 #include "runtime/watch.hpp"
@@ -40,14 +41,13 @@ struct HessianFactors {
   Index stream_count;
 };
 
-// Adds Re[(h_n^H y_m) conj(s_n^H s_m)] of one block.
 template <class Real>
-CFCORE_KERNEL void add_hessian(const HessianFactors<Real>& factors, const Indices& antennas, Real* sums,
-                               Watch& watch) {
+CFCORE_KERNEL void add_hessian_rows(const HessianFactors<Real>& factors, const Indices& antennas,
+                                    Index first_pair, Index pairs, Real* sums, Watch& watch) {
   const Rows<Real> channel = factors.channel, solved = factors.solved, streams = factors.streams;
   const Index users = factors.users, stream_count = factors.stream_count;
   const bool stackable = tile_height == 4 && streams.data == solved.data;
-  const Index last = length(antennas) - 1, pairs = last / 2 + 1;
+  const Index last = length(antennas) - 1;
   const auto pair_of = [&](Rows<Real> matrix, Index pair) {
     return row_pair(matrix, antennas[2 * pair], antennas[std::min(2 * pair + 1, last)]);
   };
@@ -57,7 +57,7 @@ CFCORE_KERNEL void add_hessian(const HessianFactors<Real>& factors, const Indice
   constexpr Size<2> two;
   for (Index begin = 0; begin < pairs; begin += panel) {
     if (begin > 0) watch.check();
-    for (Index i = begin; i < pairs; ++i) {
+    for (Index i = std::max(begin, first_pair); i < pairs; ++i) {
       const Rows<Real> h_n = pair_of(channel, i), s_n = pair_of(streams, i);
       for (Index j = begin, end = std::min(begin + panel, i + 1); j < end; ++j) {
         const Rows<Real> y_m = pair_of(solved, j);
@@ -80,6 +80,16 @@ CFCORE_KERNEL void add_hessian(const HessianFactors<Real>& factors, const Indice
       }
     }
   }
+}
+
+// Adds Re[(h_n^H y_m) conj(s_n^H s_m)] of one block.
+template <class Real>
+void add_hessian(const HessianFactors<Real>& factors, const Indices& antennas, Real* sums, Watch& watch,
+                 Crew crew = {}) {
+  const Index size = length(antennas);
+  crew.share(
+      (size + 1) / 2, 1, Crew::Load::triangular, size * size * factors.users,
+      [&](Index begin, Index end, Index) { add_hessian_rows(factors, antennas, begin, end, sums, watch); });
 }
 
 }  // namespace cfcore

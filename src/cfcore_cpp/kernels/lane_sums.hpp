@@ -9,6 +9,9 @@ namespace cfcore {
 template <class Real>
 class LaneSums {
  public:
+  static constexpr unsigned batch = 16;  // sums are written so many at a time
+
+  explicit LaneSums(Real* totals) : next_(totals) {}
   explicit LaneSums(std::vector<Real>& totals) : next_(totals.data()) {}
 
   // Room for `count` sums, all zero.
@@ -24,8 +27,6 @@ class LaneSums {
   }
 
  private:
-  static constexpr unsigned batch = 16;
-
   CFCORE_INLINE void add_waiting() {
     for (unsigned four = 0; four < batch / 4; ++four) add_four_sums(waiting_[four], next_ + 4 * four);
     next_ += batch;

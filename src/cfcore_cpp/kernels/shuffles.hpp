@@ -175,6 +175,37 @@ CFCORE_INLINE Real sum_of(Lanes<Real> values) {
 #endif
 }
 
+// In double precision.
+template <class Real>
+CFCORE_INLINE double precise_sum(Lanes<Real> values) {
+#if defined(__AVX512F__)
+  if constexpr (std::is_same_v<Real, float>) {
+    const auto low = _mm512_cvtps_pd(_mm512_castps512_ps256(values.packet));
+    return sum_of(
+        Lanes<double>{_mm512_add_pd(low, _mm512_cvtps_pd(_mm512_extractf32x8_ps(values.packet, 1)))});
+  }
+#elif defined(__AVX2__)
+  if constexpr (std::is_same_v<Real, float>) {
+    const auto low = _mm256_cvtps_pd(_mm256_castps256_ps128(values.packet));
+    return sum_of(
+        Lanes<double>{_mm256_add_pd(low, _mm256_cvtps_pd(_mm256_extractf128_ps(values.packet, 1)))});
+  }
+#endif
+  return sum_of(values);
+}
+
+CFCORE_INLINE Number sum_of(Complex<double> values) {
+#ifdef __AVX2__
+  const Lanes<double> first{firsts(values.re.packet, values.im.packet)};
+  const __m256d four =
+      four_lanes((first + Lanes<double>{seconds(values.re.packet, values.im.packet)}).packet);
+  const __m128d two = _mm_add_pd(_mm256_castpd256_pd128(four), _mm256_extractf128_pd(four, 1));
+  return {_mm_cvtsd_f64(two), _mm_cvtsd_f64(_mm_unpackhi_pd(two, two))};
+#else
+  return {sum_of(values.re), sum_of(values.im)};
+#endif
+}
+
 // totals[i] += sum_of(values[i]) for four values, which share their shuffles.
 template <class Real>
 CFCORE_INLINE void add_four_sums(const Lanes<Real> (&values)[4], Real* totals) {

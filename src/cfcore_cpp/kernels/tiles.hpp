@@ -59,6 +59,21 @@ struct RowGroup {
   Complex<Real>* operator[](int r) const { return row[r]; }
 };
 
+// A few rows of single numbers, each of which fills all lanes. Entries are `step` doubles apart.
+template <int step, int count>
+struct Broadcast {
+  struct Row {
+    Complex<double> operator[](Index k) const {
+      return {Lanes<double>::all(re[k * step]), Lanes<double>::all(im[k * step])};
+    }
+    const double *re, *im;
+  };
+  Row operator[](int r) const { return {row[r], row[r] + to_imaginary}; }
+
+  const double* row[count];
+  Index to_imaginary;
+};
+
 template <class Real, int count>
 CFCORE_INLINE RowGroup<Real, count> pick_rows(Rows<Real> matrix, const Index* rows, Size<count> size) {
   RowGroup<Real, count> group;
@@ -139,11 +154,12 @@ Rows<Real> from_row(Rows<Real> matrix, Index row) {
   return {matrix[row], matrix.stride};
 }
 
-// Calls take(i, j, entry) for the tiles that cover the lower triangle of a a^H.
+// Calls take(i, j, entry) for the tiles that cover the lower triangle of a a^H, from `first_row` on.
 // Of an upper triangular matrix, only the part from the diagonal on is read.
 template <bool upper_triangular, class Real, class Sink>
-CFCORE_INLINE void outer_square(Rows<Real> a, Index rows, Index columns, Watch& watch, Sink take) {
-  in_groups(0, rows, [&](Index first, auto group_height) {
+CFCORE_INLINE void outer_square(Rows<Real> a, Index rows, Index columns, Watch& watch, Sink take,
+                                Index first_row = 0) {
+  in_groups(first_row, rows, [&](Index first, auto group_height) {
     check_now_and_then(first, watch);
     const auto hand_over = [&](Index i, Index j, const auto& tile) {
       for_each_entry(tile, [&](int r, int c, Complex<Real> entry) { take(i + r, j + c, entry); });

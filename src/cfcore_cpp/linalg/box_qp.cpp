@@ -8,23 +8,21 @@ namespace {
 
 enum class Side { free, lower, upper };
 
-// Works on the problem scaled to a unit diagonal.
+// Works on the problem scaled to a unit diagonal, but makes no copy of the Hessian.
 class BoxQp {
  public:
   BoxQp(const Matrix& hessian, const Array& gradient, const Array& lower, const Array& upper, double ridge,
         Watch& watch)
       : size_(gradient.size()),
         scale_(diagonal(hessian).max(1e-200).sqrt().inverse()),
-        hessian_(scaled(hessian, scale_)),
+        hessian_(hessian),
         gradient_(gradient * scale_),
         lower_(lower / scale_),
         upper_(upper / scale_),
         ridge_(ridge),
         watch_(watch),
         sides_(size_),
-        factor_(Matrix::Zero(size_, size_)) {
-    for (Index i = 0; i < size_; ++i) hessian_(i, i) = 1 + ridge_;
-  }
+        factor_(size_, size_) {}
 
   Array solve(const Array& lower, const Array& upper) {
     if (!pivot_in_blocks()) pivot_singly();
@@ -36,14 +34,24 @@ class BoxQp {
   }
 
  private:
-  Array gradient_here() const { return times(hessian_, step_) + gradient_; }
-  double value(const Array& step) const {
-    return dot(step, times(hessian_, step)) / 2 + dot(step, gradient_);
+  // Off the diagonal.
+  double entry(Index i, Index j) const { return hessian_(i, j) * scale_[i] * scale_[j]; }
+  // What the scaled diagonal lacks to be one plus the ridge.
+  double lift(Index i) const { return 1 + ridge_ - entry(i, i); }
+
+  Array gradient_at(const Array& step) const {
+    Array gradient = times(hessian_, step * scale_);
+    for (Index i = 0; i < size_; ++i)
+      gradient[i] = gradient[i] * scale_[i] + lift(i) * step[i] + gradient_[i];
+    return gradient;
   }
+  Array gradient_here() const { return gradient_at(step_); }
+  double value(const Array& step) const { return dot(step, gradient_at(step) + gradient_) / 2; }
   Array clamped(const Array& step) const { return step.max(lower_).min(upper_); }
 
   // How strongly a bound variable wants to leave its bound, beyond rounding in the caller's units.
   double pull(const Array& gradient, Index i) const {
+    if (lower_[i] == upper_[i]) return 0;
     return (sides_[i] == Side::lower ? -gradient[i] : gradient[i]) - 1e-14 * scale_[i];
   }
 
@@ -58,11 +66,15 @@ class BoxQp {
     free_ = indices_where(size_, [&](Index i) { return sides_[i] == Side::free; });
     while (true) {
       for (Index j = 0; j < length(free_); ++j) {
-        for (Index i = j; i < length(free_); ++i) factor_(i, j) = hessian_(free_[i], free_[j]);
+        double* const column = &factor_(0, j);
+        std::fill_n(column, j, 0.0);
+        column[j] = 1 + ridge_;
+        const double *const source = &hessian_(0, free_[j]), *const scale = scale_.data(),
+                            own = scale[free_[j]];
+        for (Index i = j + 1; i < length(free_); ++i) column[i] = source[free_[i]] * scale[free_[i]] * own;
       }
       if (cholesky(factor_, length(free_), watch_) || ridge_ > 1e6) return;
       ridge_ *= 30;
-      for (Index i = 0; i < size_; ++i) hessian_(i, i) = 1 + ridge_;
     }
   }
 
@@ -134,8 +146,10 @@ class BoxQp {
       }
     }
     for (Index p = 0; p < length(free_); ++p) {
-      step_[free_[p]] += share * move[p];
-      gradient += share * move[p] * hessian_.col(free_[p]).array();
+      const Index variable = free_[p];
+      step_[variable] += share * move[p];
+      gradient += share * move[p] * scale_[variable] * hessian_.col(variable).array() * scale_;
+      gradient[variable] += share * move[p] * lift(variable);
     }
     if (blocker >= 0) bind(blocker, move[blocker] < 0 ? Side::lower : Side::upper);
     return blocker >= 0;
@@ -164,7 +178,7 @@ class BoxQp {
   void release(Index variable) {
     const Index last = length(free_);
     Array row(last);
-    for (Index p = 0; p < last; ++p) row[p] = hessian_(free_[p], variable);
+    for (Index p = 0; p < last; ++p) row[p] = entry(free_[p], variable);
     solve_lower(factor_, row);
     for (Index p = 0; p < last; ++p) factor_(last, p) = row[p];
     factor_(last, last) = std::sqrt(std::max(1 + ridge_ - dot(row, row), ridge_));
@@ -174,7 +188,7 @@ class BoxQp {
 
   Index size_;
   Array scale_;
-  Matrix hessian_;
+  const Matrix& hessian_;
   Array gradient_, lower_, upper_;
   double ridge_;
   Watch& watch_;

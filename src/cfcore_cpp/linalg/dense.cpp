@@ -6,16 +6,8 @@
 
 namespace cfcore {
 
-// In four sums, which do not wait for each other.
 double dot(const double* a, const double* b, Index count) {
-  double sums[4] = {};
-  Index i = 0;
-  for (; i + 4 <= count; i += 4) {
-    sums[0] += a[i] * b[i], sums[1] += a[i + 1] * b[i + 1];
-    sums[2] += a[i + 2] * b[i + 2], sums[3] += a[i + 3] * b[i + 3];
-  }
-  for (; i < count; ++i) sums[0] += a[i] * b[i];
-  return (sums[0] + sums[2]) + (sums[1] + sums[3]);
+  return (Eigen::Map<const Array>(a, count) * Eigen::Map<const Array>(b, count)).sum();
 }
 
 void sort_descending(Indices& indices, const Array& keys) {
@@ -66,6 +58,13 @@ void add_outer(Matrix& sum, double factor, const Array& left, const Array& right
       {left.size(), right.size(), 1, factor, left.data(), 0, right.data(), 1, 0, sum.data(), sum.rows()});
 }
 
+Matrix product(const Matrix& left, const Matrix& right) {
+  Matrix sum = Matrix::Zero(left.rows(), right.cols());
+  kernels().add_product({left.rows(), right.cols(), left.cols(), 1, left.data(), left.rows(), right.data(),
+                         right.rows(), 1, sum.data(), sum.rows()});
+  return sum;
+}
+
 Matrix outer(const Matrix& left, const Matrix& right) {
   Matrix product = Matrix::Zero(left.rows(), right.rows());
   add_outer(product, 1, left, right);
@@ -79,8 +78,8 @@ bool cholesky(Matrix& matrix, Index size, Watch& watch) {
 void solve_lower(const Matrix& factor, Array& right) {
   for (Index j = 0, below = right.size() - 1; below >= 0; ++j, --below) {
     right[j] /= factor(j, j);
-    const double solved = right[j], *const column = &factor(j, j);
-    for (Index i = 1; i <= below; ++i) right[j + i] -= solved * column[i];
+    const double solved = right[j];
+    right.tail(below) -= solved * factor.col(j).segment(j + 1, below).array();
   }
 }
 
@@ -88,6 +87,13 @@ void solve_upper(const Matrix& factor, Array& right) {
   for (Index j = right.size() - 1, below = 0; j >= 0; --j, ++below) {
     right[j] = (right[j] - dot(&factor(j, j) + 1, &right[j] + 1, below)) / factor(j, j);
   }
+}
+
+bool solve_positive_definite(Matrix matrix, Array& right, Watch& watch) {
+  if (!cholesky(matrix, right.size(), watch)) return false;
+  solve_lower(matrix, right);
+  solve_upper(matrix, right);
+  return true;
 }
 
 bool add_inverse_congruence(Matrix& sum, const Matrix& matrix, const Matrix& rows, Watch& watch) {

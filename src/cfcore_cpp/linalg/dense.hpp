@@ -17,6 +17,7 @@ Array times(const Matrix& matrix, const Array& vector);
 // sum += factor * left * right^T
 void add_outer(Matrix& sum, double factor, const Matrix& left, const Matrix& right);
 void add_outer(Matrix& sum, double factor, const Array& left, const Array& right);
+Matrix product(const Matrix& left, const Matrix& right);
 // left * right^T
 Matrix outer(const Matrix& left, const Matrix& right);
 
@@ -25,6 +26,8 @@ bool cholesky(Matrix& matrix, Index size, Watch& watch);
 // right <- L^-1 right, and right <- L^-T right, for the leading square of the size of `right`.
 void solve_lower(const Matrix& factor, Array& right);
 void solve_upper(const Matrix& factor, Array& right);
+// right <- matrix^-1 right. False, with `right` unchanged, if the matrix is not positive definite.
+bool solve_positive_definite(Matrix matrix, Array& right, Watch& watch);
 
 // sum += rows * matrix^-1 * rows^T. False, with `sum` unchanged, if the matrix is not positive definite.
 bool add_inverse_congruence(Matrix& sum, const Matrix& matrix, const Matrix& rows, Watch& watch);

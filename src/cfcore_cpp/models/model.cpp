@@ -36,11 +36,11 @@ Point Model::evaluate(const Array& weights, const Pass& pass) {
   if (units_.priced) {
     point.weights = weights;
     point.slopes /= units_.price;
+    for (Index n = 0; n < point.spread.cols(); ++n) point.spread.col(n) /= units_.price[n] * units_.price[n];
     point.hessian =
         scaled(std::move(point.hessian), pick(units_.price, pass.hessian_antennas).square().inverse());
   }
-  if (!std::isnormal(point.slopes.sum()) || !std::isfinite(diagonal(point.hessian).sum()))
-    point.error = infinity;
+  if (!std::isnormal(point.slopes.sum()) || !std::isfinite(point.hessian.trace())) point.error = infinity;
   return point;
 }
 

@@ -22,6 +22,7 @@ struct Pass {
   Precision precision = Precision::full;
   Indices antennas;          // those to evaluate, among them all of positive weight
   Indices hessian_antennas;  // a subset that has them too, or none
+  bool by_user = false;      // also split the slopes, if the model can; the Hessian may then omit any antenna
   bool write = false;        // also write the precoder and measure its residual; needs full precision
   double slack = 0;          // the error that slopes may have, if a quicker formula is accurate enough
   bool refine = false;       // treat every block as ill-conditioned
@@ -52,8 +53,10 @@ struct Point {
   Array weights;  // x
   Array slopes;   // zero where not evaluated
   Matrix hessian;
+  Matrix spread;  // (users, antennas): the squared slopes split by user, if that was asked for
   Precision precision = Precision::full;
   double error = infinity;     // an estimate of the relative rounding error
+  double averaging = 1;        // the share of it that is likely to be left in sums over the subcarriers
   double residual = infinity;  // where the precoder was written
   double rounding = 0;         // what storing it in single precision adds to the residual
   Index broken_subcarrier = -1;
@@ -67,6 +70,7 @@ struct Point {
   Index sweeps = 1;
 
   bool valid() const { return error < infinity && reach == Reach::met; }
+  double noise() const { return averaging * error; }
   Array amplitudes() const { return weights * slopes; }
   double cost() const { return dot(weights, slopes); }
   double trace() const { return (weights * slopes.square()).sum(); }
@@ -88,6 +92,8 @@ class Model {
   virtual bool lower_targets(double /*decibels*/) { return false; }
   // Whether single precision saves any time at this size.
   virtual bool offers_single() const = 0;
+  // Whether the trace is a sum over the users, each term of which has its own slopes.
+  virtual bool splits_by_user() const { return false; }
   // Adds what the model's precoders have besides their weights.
   virtual void describe(const Point&, Result&) const {}
 

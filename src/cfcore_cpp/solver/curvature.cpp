@@ -10,12 +10,14 @@ namespace cfcore {
 Indices working_set(const Array& weights, const Iterate& near) {
   // Holding antennas back to their limits can raise the others' slopes many times over.
   const double margin = std::min(0.02 + near.distance() + 20 * near.certificate.excess, 1.0);
-  Indices set = positive_entries(weights);
-  Indices waiting =
-      indices_where(weights.size(), [&](Index n) { return weights[n] == 0 && near.slopes[n] > 1 - margin; });
+  const auto is_waiting = [&](Index n) { return (weights[n] == 0) & (near.slopes[n] > 1 - margin); };
+  Indices set = indices_where(weights.size(), [&](Index n) { return (weights[n] > 0) | is_waiting(n); });
   // The set grows by steps, so that it stays near the size of the answer however many antennas there are.
-  const Index admitted = std::min(length(waiting), 32 + length(set) / 2);
+  const Index on = count_positive(weights), admitted = 32 + on / 2;
+  if (length(set) <= on + admitted) return set;
+  Indices waiting = indices_where(weights.size(), is_waiting);
   sort_descending(waiting, near.slopes);
+  set = positive_entries(weights);
   set.insert(set.end(), waiting.begin(), waiting.begin() + admitted);
   std::sort(set.begin(), set.end());
   return set;
@@ -29,8 +31,13 @@ Curvature::Curvature(Iterate& measured)
 
 // The matrix over the antennas that are on, and then its drift.
 Reals Curvature::save(const Iterate& at) const {
-  const Matrix kept = submatrix(hessian_, positive_entries(pick(at.weights, antennas_))) * at.weights.sum();
-  Reals saved(kept.data(), kept.data() + kept.size());
+  const Indices on = positive_entries(pick(at.weights, antennas_));
+  const double scale = at.weights.sum();
+  Reals saved;
+  saved.reserve(on.size() * on.size() + 1);
+  for (const Index j : on) {
+    for (const Index i : on) saved.push_back(hessian_(i, j) * scale);
+  }
   saved.push_back(drift_);
   return saved;
 }
@@ -55,26 +62,38 @@ void Curvature::follow(const Iterate& from, Iterate& to) {
   }
   drift_ = drift_after(from, to.weights);
   const Array move = pick(to.weights - from.weights, antennas_);
-  const Array change = pick(from.slopes.square() - to.slopes.square(), antennas_);
+  const Array before = pick(from.slopes, antennas_), after = pick(to.slopes, antennas_);
+  // An antenna alone has a curvature that goes with the cube of its slope.
+  const Array ratio = (after / before.max(1e-300)).max(0.5).min(2.0), growth = ratio * ratio.sqrt();
+  hessian_ = scaled(std::move(hessian_), growth);
+  const Array change = (before.square() - after.square()) * growth;
   const Array predicted = times(hessian_, move);
   const double seen = dot(move, change), expected = dot(move, predicted);
   // A change in the slopes that is mostly rounding would spoil the matrix.
-  const bool clear = change.abs().maxCoeff() > 300 * (from.error + to.error);
+  const bool clear = change.abs().maxCoeff() > 300 * (from.noise() + to.noise());
   if (clear && seen > 0.2 * expected && expected > 0.2 * seen) {  // BFGS
-    add_outer(hessian_, 1 / seen, change, change);
-    add_outer(hessian_, -1 / expected, predicted, predicted);
+    Matrix left(move.size(), 2), right(move.size(), 2);
+    left.col(0) = change, right.col(0) = change / seen;
+    left.col(1) = predicted, right.col(1) = predicted / -expected;
+    add_outer(hessian_, 1, left, right);
   }
 }
 
 bool Curvature::misses_an_antenna(const Iterate& at) const {
-  return count_positive(at.slopes - 1) > count_positive(pick(at.slopes, antennas_) - 1);
+  Index steep = (at.slopes > 1).count();
+  for (const Index antenna : antennas_) steep -= at.slopes[antenna] > 1;
+  return steep > 0;
 }
 
 // H_nn / g_n is about 2 h_n^H A^-1 h_n, so this is the relative change that one antenna makes to A.
 double Curvature::drift_after(const Iterate& from, const Array& weights) const {
-  const Array move = pick(weights - from.weights, antennas_);
-  return drift_ +
-         (move.abs() * diagonal(hessian_) / pick(from.slopes, antennas_).square().max(1.0)).maxCoeff();
+  double most = 0;
+  for (Index p = 0; p < length(antennas_); ++p) {
+    const Index n = antennas_[p];
+    const double move = std::abs(weights[n] - from.weights[n]);
+    most = std::max(most, move * hessian_(p, p) / std::max(from.slopes[n] * from.slopes[n], 1.0));
+  }
+  return drift_ + most;
 }
 
 }  // namespace cfcore

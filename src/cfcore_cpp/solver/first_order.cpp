@@ -18,7 +18,6 @@ Array amplitudes_with_revival(const Iterate& at) {
 
 void keep_largest(Array& weights, Index count) {
   Indices on = positive_entries(weights);
-  if (length(on) <= count) return;
   sort_descending(on, weights);
   for (Index rank = count; rank < length(on); ++rank) weights[on[rank]] = 0;
 }
@@ -87,17 +86,16 @@ class Momentum {
     if (step == 0) return amplitudes_with_revival(at);
     constexpr double most = 2.718281828459045;  // of an extra factor; more would overshoot what a slope tells
     const double level = at.cost() / at.trace();
-    Array weights = at.amplitudes();
-    for (Index n = 0; n < weights.size(); ++n) {
-      if (weights[n] == 0) continue;
-      const double slope = std::max(level * at.slopes[n], 1e-30);
-      // An antenna that has turned round would only swing, so it starts again from a plain step.
-      const bool turned = (slope - 1) * (velocity_[n] - 1) < 0;
-      const double extra = turned ? 1 : std::clamp(std::sqrt(slope * velocity_[n]), 1 / most, most);
-      velocity_[n] = slope * extra;
-      weights[n] *= extra;
+    Array slopes = (level * at.slopes).max(1e-30), extra(slopes.size());
+    // An antenna that has turned round would only swing, so it starts again from a plain step.
+    for (Index n = 0; n < extra.size(); ++n) {
+      const double kept[] = {slopes[n] * velocity_[n], 1};
+      extra[n] = kept[(slopes[n] - 1) * (velocity_[n] - 1) < 0];
     }
-    return weights;
+    extra = extra.sqrt().max(1 / most).min(most);
+    velocity_ = slopes * extra;
+    extra *= at.weights * at.slopes;
+    return extra;
   }
 
  private:
@@ -111,7 +109,7 @@ void drop_fading(Array& weights, const Iterate& at, int step) {
   if (step < first_step) return;
   const double falling = (1 - fall / step) * at.trace() / at.cost(), weak = weak_share * weights.maxCoeff();
   for (Index n = 0; n < weights.size(); ++n) {
-    if (at.slopes[n] < falling && weights[n] < weak) weights[n] = 0;
+    weights[n] *= (at.slopes[n] >= falling) | (weights[n] >= weak);
   }
 }
 
@@ -120,10 +118,14 @@ Index enough_subcarriers(int pass) { return pass < 3 ? 64 : 384; }
 
 }  // namespace
 
-Iterate approach_from_equal(Run& run, int steps) {
+Iterate measure_start(Run& run, bool by_user) {
   Request request;
   request.enough_subcarriers = enough_subcarriers(0);
-  Iterate start = run.measure_equal_weights(request);
+  request.by_user = by_user;
+  return run.measure_equal_weights(request);
+}
+
+Iterate approach_from_start(Run& run, Iterate start, int steps) {
   const bool sampled = start.sampled;
   Iterate near = approach(run, std::move(start), steps);
   // A sample can make an antenna seem useless that another subcarrier cannot do without.
@@ -139,8 +141,9 @@ Iterate approach(Run& run, Iterate at, int steps) {
   for (int step = 0; !run.must_stop(at) && !run.meets_goal(at); ++step) {
     Array weights = momentum.push(at, step);
     drop_fading(weights, at, step);
-    const bool last = step + 1 >= (is_affordable(run, count_positive(weights)) ? steps : most_steps);
-    if (last) keep_largest(weights, most_antennas);
+    const Index on = count_positive(weights);
+    const bool last = step + 1 >= steps && (step + 1 >= most_steps || is_affordable(run, on));
+    if (last && on > most_antennas) keep_largest(weights, most_antennas);
 
     const auto measure = [&](const Array& trial) {
       Request request;
@@ -156,9 +159,9 @@ Iterate approach(Run& run, Iterate at, int steps) {
       return run.measure(trial, request);
     };
     Iterate next = measure(weights);
-    const double rise = count_positive(weights) == most_antennas ? infinity
-                        : at.sampled                             ? allowed_sampled_rise
-                                                                 : allowed_rise;
+    const double rise = (last ? on >= most_antennas : on == most_antennas) ? infinity
+                        : at.sampled                                       ? allowed_sampled_rise
+                                                                           : allowed_rise;
     if (!(next.valid() && next.cost() < rise * at.cost()) && step > 0 && !run.exhausted()) {
       momentum.reset();
       next = measure(at.amplitudes());  // never raises the cost

@@ -19,6 +19,8 @@ Index largest_set(const Model& model);
 // At least `steps` accelerated steps that switch off the clearly useless antennas, to where Newton's method
 // is quick and affordable. The last pass also gives the Hessian.
 Iterate approach(Run& run, Iterate at, int steps);
-Iterate approach_from_equal(Run& run, int steps);
+// The pass at equal weights, on a sample where the band is wide.
+Iterate measure_start(Run& run, bool by_user);
+Iterate approach_from_start(Run& run, Iterate start, int steps);
 
 }  // namespace cfcore

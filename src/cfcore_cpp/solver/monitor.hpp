@@ -8,7 +8,9 @@
 namespace cfcore {
 
 // Newton's method does far better than this, unless its Hessian or its precision falls short.
-inline bool is_slow(const Iterate& from, const Iterate& to) { return to.distance() > 0.3 * from.distance(); }
+inline bool is_slow(const Iterate& from, const Iterate& to, double roughness = 0) {
+  return to.distance() > (0.3 + 3 * roughness) * from.distance();
+}
 
 class Monitor {
  public:
@@ -27,7 +29,9 @@ class Monitor {
   // Progress so clear that a step needs no other test.
   bool is_breakthrough(const Iterate& trial) const { return trial.distance() < record_ / 2; }
   bool has_stalled() const { return steps_without_record_ >= patience; }
-  bool needs_exact_hessians() const { return slow_steps_ > most_rough_steps; }
+  bool needs_exact_hessians() const {
+    return slow_steps_ > (record_ > nearly_done ? most_rough_steps : most_slow_steps);
+  }
   bool needs_full_precision() const { return slow_steps_ > most_slow_steps || near_rounding_; }
 
  private:
@@ -35,6 +39,7 @@ class Monitor {
   static constexpr int patience = 30;          // limits may hold the distance up while antennas change sides
   static constexpr int most_slow_steps = 6;    // as many as a hard start takes in any precision
   static constexpr int most_rough_steps = 3;   // a rough Hessian that suits the channel is slow only at first
+  static constexpr double nearly_done = 1e-5;  // even slow steps then cost less than an exact Hessian
   static constexpr double rounding_margin = 10;  // the error is only an estimate
 
   double record_ = infinity;

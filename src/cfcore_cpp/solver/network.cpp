@@ -181,7 +181,9 @@ class Search {
                          infinity,
                          goal_.objective,
                          goal_.on_pass});
-      const Iterate at = probe.measure_guess(weights, best().duals, {});
+      Request request;
+      request.ranks_only = true;
+      const Iterate at = probe.measure_guess(weights, best().duals, request);
       passes_ += at.sweeps;
       if (!at.valid()) return false;
       sort_descending(aps, sum_per_ap(at.slopes.square().square()));

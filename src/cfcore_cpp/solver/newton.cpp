@@ -5,6 +5,7 @@
 #include <optional>
 #include <utility>
 
+#include "solver/crowd.hpp"
 #include "solver/first_order.hpp"
 #include "solver/reuse.hpp"
 #include "solver/steps.hpp"
@@ -22,6 +23,7 @@ constexpr double first_damping = 0.1, least_damping = 1e-8;
 // An antenna that is off and has a slope below this, less some distances, cannot come on in one step.
 // Holding antennas back to their limits moves the others' slopes much further.
 constexpr double idle_slope = 0.97, free_distances = 3, limited_distances = 100;
+constexpr double short_step = 0.02, rechecked_slope = 0.6;
 constexpr double dual_share = 0.3;  // of the distance: duals that are further off would spoil the next step
 
 // Scaling the weights leaves the precoder as it is. Choose the scale at which free antennas have slope 1.
@@ -35,6 +37,7 @@ void normalise(Iterate& at, const Limits& limits) {
   at.weights *= scale;
   at.slopes /= scale;
   at.hessian /= scale * scale * scale;
+  at.spread /= scale * scale;
 }
 
 // A small gap alone would let an antenna that should be off keep a trace of power.
@@ -50,7 +53,12 @@ class Newton {
   explicit Newton(Run& run) : run_(run), goal_(run.goal()) {}
 
   void start_cold() {
-    at_ = approach_from_equal(run_, cold_steps);
+    at_ = measure_start(run_, is_crowded(run_, static_cast<double>(goal_.antennas.size())));
+    if (at_.valid() && at_.spread.size() > 0 && is_crowded(run_, goal_.limits.load(at_.amplitudes()).sum())) {
+      normalise(at_, {});
+      return start_crowded();
+    }
+    at_ = approach_from_start(run_, std::move(at_), cold_steps);
     if (run_.meets_goal(at_)) normalise(at_, goal_.limits);
   }
 
@@ -73,12 +81,16 @@ class Newton {
     const bool restorable = Curvature::is_worth_restoring(guess.curvature, weights);
     Request request;
     request.dual_slack = dual_share * newton_reach;
-    if (!restorable && is_affordable(run_, on)) request.hessian_antennas = positive_entries(weights);
+    request.by_user = !restorable && is_crowded(run_, static_cast<double>(on));
+    if (!restorable && !request.by_user && is_affordable(run_, on))
+      request.hessian_antennas = positive_entries(weights);
     at_ = run_.measure_guess(weights, guess.duals, request);
     if (!at_.valid()) return false;
     normalise(at_, goal_.limits);
     const bool too_wide = on == weights.size() && on > largest_set(run_.model());
-    if (too_wide || at_.distance() > newton_reach) {
+    if (request.by_user) {
+      start_crowded();
+    } else if (too_wide || at_.distance() > newton_reach) {
       at_ = approach(run_, std::move(at_), cold_steps);
     } else if (restorable) {
       curvature_.emplace(guess.curvature, at_);
@@ -88,12 +100,18 @@ class Newton {
     return true;
   }
 
-  void start_near(Iterate near) { at_ = approach(run_, std::move(near), near_steps); }
+  void start_near(Iterate near) {
+    if (is_crowded(run_, static_cast<double>(count_positive(near.weights))) && start_warm({near.weights}))
+      return;
+    at_ = approach(run_, std::move(near), near_steps);
+  }
 
   Outcome iterate() {
     int recoveries = 0;
     while (!run_.must_stop(at_) && !is_done()) {
-      if (!curvature_) {
+      if (!tried_crowd_ && at_.certificate.excess > 0 && is_crowded(run_, wanted_antennas())) {
+        turn_to_crowd();
+      } else if (!curvature_) {
         take_fresh_hessian();
       } else if (monitor_.has_stalled() || !take_step()) {
         if (++recoveries > most_recoveries) break;
@@ -104,6 +122,26 @@ class Newton {
   }
 
  private:
+  // Newton's method takes over only if the mean field fails.
+  void start_crowded() {
+    tried_crowd_ = true;
+    curvature_.reset();
+    const Index before = run_.passes();
+    at_ = settle_crowd(run_, std::move(at_));
+    took_whole_step_ = run_.passes() > before;
+    if (at_.sampled) at_ = run_.measure_equal_weights();
+    at_.hessian = Matrix();
+  }
+
+  double wanted_antennas() const { return static_cast<double>((at_.weights > 0 || at_.slopes > 1).count()); }
+
+  void turn_to_crowd() {
+    Request request;
+    request.by_user = true;
+    at_ = run_.measure(at_.weights, request);
+    start_crowded();
+  }
+
   bool is_done() const { return run_.meets_goal(at_) && (took_whole_step_ || has_exact_zeros(at_, goal_)); }
 
   void take_fresh_hessian() {
@@ -147,6 +185,11 @@ class Newton {
     Request request =
         request_near(at_, reuse_.request(*curvature_, at_, weights, share == 1, limited_ ? damping_ : 0));
     request.skip_below = idle_slope - (limited_ ? limited_distances : free_distances) * at_.distance();
+    // A long step may still surprise, so the others get one more look when the steps have become short.
+    if (!rechecked_ && at_.distance() < short_step) {
+      rechecked_ = true;
+      request.skip_below = std::min(request.skip_below, rechecked_slope);
+    }
     return run_.measure(weights, request);
   }
 
@@ -185,7 +228,7 @@ class Newton {
   std::optional<Curvature> curvature_;
   HessianReuse reuse_;
   Monitor monitor_;
-  bool limited_ = false, took_whole_step_ = false;
+  bool limited_ = false, took_whole_step_ = false, rechecked_ = false, tried_crowd_ = false;
   double damping_ = first_damping;
 };
 

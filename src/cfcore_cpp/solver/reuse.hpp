@@ -23,7 +23,8 @@ class HessianReuse {
     restored_ = restored_ && reused;
     seen_contraction_ =
         restored_ || (reused && curvature.roughness() > 0) ? to.distance() / from.distance() : 0;
-    distrusted_ = reused && is_slow(from, to);
+    const bool blurred = from.precision == Precision::single && to.distance() < 3 * from.noise();
+    distrusted_ = reused && is_slow(from, to, curvature.roughness()) && !blurred;
   }
 
   // For the pass at `weights`. `damping` is that of a limited step, or 0.
@@ -35,7 +36,7 @@ class HessianReuse {
     if (reliable) {
       const double contraction =
           std::max(drift_share * (drift + curvature.roughness()) + damping, seen_contraction_);
-      request.expected_distance = contraction * at.distance() + error_share * at.error;
+      request.expected_distance = contraction * at.distance() + error_share * at.noise();
     }
     if (!reliable || drift > std::max(largest_drift, curvature.roughness()))
       request.hessian_antennas = working_set(weights, at);

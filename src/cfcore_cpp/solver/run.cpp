@@ -7,9 +7,9 @@
 namespace cfcore {
 namespace {
 
-constexpr double single_precision_reach = 3e-6;  // the least distance worth seeking in single precision
 constexpr double largest_single_error = 5e-4;
-constexpr double early_slack = 3e-2;  // against a worst case, which is far above the usual error
+// Slack is held against a worst case, which is far above the usual error.
+constexpr double early_slack = 3e-2, pessimism = 100;
 // Near the edge of reach a step could send a model on a long search. A precoder this much costlier than the
 // last, or than the cutoff, is of no use.
 constexpr double largest_rise = 30, largest_rise_over_cutoff = 2;
@@ -17,6 +17,29 @@ constexpr double largest_rise = 30, largest_rise_over_cutoff = 2;
 bool is_lost_in_rounding(const Iterate& iterate, double tol) {
   return iterate.precision == Precision::full && iterate.certificate.gap > tol &&
          iterate.distance() < 1.5 * iterate.error;
+}
+
+// The least distance at which a pass in single precision leads as far as one in double would.
+double single_precision_reach(const Request& request, double tol) {
+  constexpr double usual = 3e-6;
+  if (!request.previous || request.previous->averaging == 1) return usual;
+  const double noise = request.previous->noise(),
+               contraction = request.expected_distance / request.previous->distance();
+  return request.hessian_antennas.empty()
+             ? std::min(usual, (contraction * noise < tol ? tol : noise) / contraction)
+             : usual;
+}
+
+void skip_idle(Pass& pass, const Array& weights, const Request& request) {
+  const Index *wanted = pass.hessian_antennas.data(), *const end = wanted + pass.hessian_antennas.size();
+  Index kept = 0;
+  for (const Index n : pass.antennas) {
+    const bool is_wanted = wanted != end && *wanted == n;
+    wanted += is_wanted;
+    pass.antennas[kept] = n;
+    kept += is_wanted | (weights[n] != 0) | !(request.previous->slopes[n] < request.skip_below);
+  }
+  pass.antennas.resize(kept);
 }
 
 }  // namespace
@@ -60,28 +83,26 @@ Pass Run::plan_pass(const Array& weights, const Request& request) {
     use_full_precision();
     pass = closing_pass();
   } else {
-    if (certifying && request.expected_distance < single_precision_reach) use_full_precision();
+    if (certifying && request.expected_distance < single_precision_reach(request, goal_.tol))
+      use_full_precision();
     pass.precision = precision_;
-    const bool far_off = request.expected_distance == infinity;
-    pass.slack = precision_ == Precision::full ? goal_.tol / 10 : far_off ? early_slack : 0;
+    pass.slack = precision_ == Precision::full ? goal_.tol / 10
+                                               : std::min(early_slack, pessimism * request.expected_distance);
+    if (request.ranks_only && precision_ == Precision::single) pass.slack = infinity;
     pass.hessian_antennas = request.hessian_antennas;
     pass.enough_subcarriers = request.enough_subcarriers;
     pass.enough_hessian_subcarriers = request.enough_hessian_subcarriers;
     pass.turn = passes_ - 1;
     pass.rough_hessian = rough_hessians_;
-    const Indices& wanted = pass.hessian_antennas;
-    pass.antennas.reserve(goal_.antennas.size());
-    for (const Index n : goal_.antennas) {
-      const bool idle =
-          request.previous && weights[n] == 0 && request.previous->slopes[n] < request.skip_below;
-      if (!idle || std::binary_search(wanted.begin(), wanted.end(), n)) pass.antennas.push_back(n);
-    }
+    pass.antennas = goal_.antennas;
+    if (request.previous && request.skip_below > 0) skip_idle(pass, weights, request);
   }
+  pass.by_user = request.by_user;
   pass.duals = request.previous ? request.previous->duals : latest_duals_;
   pass.dual_slack = request.dual_slack;
   pass.most_sweeps = std::min(pass.most_sweeps, goal_.max_passes - passes_ + 1);
   pass.give_up_above = largest_rise_over_cutoff * goal_.cutoff;
-  if (request.previous) {
+  if (request.previous && pass.duals) {
     const double last = std::sqrt(request.previous->trace() * request.previous->weights.sum());
     pass.give_up_above = std::min(pass.give_up_above, largest_rise * last);
   }
@@ -121,15 +142,16 @@ Iterate Run::measure(const Array& weights, const Request& request) {
     pass.precision = precision_;
     pass.antennas = goal_.antennas;
     pass.slack = 0;
+    if (certifying && meets_goal(iterate)) pass.hessian_antennas.clear();
     pass.write = certifying && !iterate.certificate.infeasible();
     iterate = repeat(iterate, pass);
   }
   report(iterate, passes_ - before);
   if (iterate.valid()) latest_duals_ = iterate.duals;
   if (iterate.valid() && (!best_.valid() || is_better(iterate, best_))) {
-    Matrix hessian = std::move(iterate.hessian);  // spares a copy
+    Matrix hessian = std::move(iterate.hessian), spread = std::move(iterate.spread);  // spares their copies
     best_ = iterate;
-    iterate.hessian = std::move(hessian);
+    iterate.hessian = std::move(hessian), iterate.spread = std::move(spread);
   }
   return iterate;
 }

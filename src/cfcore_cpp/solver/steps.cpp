@@ -14,23 +14,6 @@ Array with_entries(Array all, const Indices& antennas, const Array& values) {
   return all;
 }
 
-// How the slopes s respond to the amplitudes t = x s: ds = -M dt, with M = S^-1 (2 H^-1 - X S^-2)^-1 S^-1.
-// It is infinite along x, whose scale moves no amplitude, so X is damped. This form needs no inverse of H.
-Matrix amplitude_curvature(const Matrix& hessian, const Array& weights, const Array& slopes, double damping,
-                           Watch& watch) {
-  Matrix half = hessian / 2;
-  for (; damping < 1; damping *= 10) {
-    const Array reach = ((1 - damping) * weights).sqrt() / slopes;
-    Matrix rest = -scaled(half, reach), rows = half;
-    for (Index j = 0; j < half.cols(); ++j) {
-      rest(j, j) += 1;
-      rows.col(j).array() *= reach[j];
-    }
-    if (add_inverse_congruence(half, rest, rows, watch)) break;
-  }
-  return scaled(std::move(half), slopes.inverse());
-}
-
 // The budgets over positions in `antennas`, each with the multiplier that the slopes' `surplus` suggests.
 std::vector<Ball> budget_balls(const Limits& limits, const Indices& antennas, const Array& amplitudes,
                                const Array& surplus) {
@@ -52,27 +35,52 @@ std::vector<Ball> budget_balls(const Limits& limits, const Indices& antennas, co
 
 }  // namespace
 
+// M = S^-1 (2 H^-1 - X S^-2)^-1 S^-1, in a form that needs no inverse of H, and no work for a weight of zero.
+Matrix amplitude_curvature(Matrix hessian, const Array& weights, const Array& slopes, double damping,
+                           Watch& watch) {
+  const Indices on = positive_entries(weights);
+  Matrix& half = hessian /= 2;
+  for (; damping < 1; damping *= 10) {
+    const Array reach = pick(((1 - damping) * weights).sqrt() / slopes, on);
+    Matrix rest = -scaled(submatrix(half, on), reach), rows(half.rows(), length(on));
+    for (Index j = 0; j < length(on); ++j) {
+      rest(j, j) += 1;
+      rows.col(j) = half.col(on[j]) * reach[j];
+    }
+    if (add_inverse_congruence(half, rest, rows, watch)) break;
+  }
+  return scaled(std::move(half), slopes.inverse());
+}
+
 // Minimises F = sum(x) + trace. An antenna alone has a slope of the form a / (b + x), so Newton's method
 // on 1 / s = 1 is exact for it, and reaches much further than on the gradient 1 - s^2.
 Step free_step(const Iterate& at, const Curvature& curvature, Watch& watch) {
-  const Indices& set = curvature.antennas();
-  const Indices moving =
-      indices_where(length(set), [&](Index p) { return at.weights[set[p]] > 0 || at.slopes[set[p]] > 1; });
-  Indices antennas;
-  for (const Index position : moving) antennas.push_back(set[position]);
-  const Matrix hessian = submatrix(curvature.hessian(), moving);
-  const Array weights = pick(at.weights, antennas), gradient = 1 - pick(at.slopes, antennas).square();
-  const Array slopes = pick(at.slopes, antennas).max(0.05),
-              unbounded = Array::Constant(weights.size(), infinity);
-  const auto minimise = [&](const Matrix& model, const Array& model_gradient) {
-    return solve_box_qp(model, model_gradient, -weights, unbounded, curvature.rounding(), watch);
-  };
-  Array move = minimise(scaled(hessian, (slopes * slopes.sqrt()).inverse()), 2 * (1 - slopes) / slopes);
-  if (!(dot(gradient, move) < 0)) move = minimise(hessian, gradient);
+  const Indices& antennas = curvature.antennas();
+  const Index size = length(antennas);
+  // The matrix stays as it is, and the variables are scaled.
+  Array gradient(size), stretch(size), aim(size), lower(size), upper(size);
+  for (Index p = 0; p < size; ++p) {
+    const double weight = at.weights[antennas[p]], measured = at.slopes[antennas[p]],
+                 slope = std::max(measured, 0.05), root = std::sqrt(slope);
+    gradient[p] = 1 - measured * measured;
+    stretch[p] = slope * root;
+    aim[p] = 2 * (1 - slope) * root;
+    lower[p] = -weight / stretch[p];
+    upper[p] = weight > 0 || measured > 1 ? infinity : 0;
+  }
+  Array move = solve_box_qp(curvature.hessian(), aim, lower, upper, curvature.rounding(), watch);
+  for (Index p = 0; p < size; ++p)
+    move[p] = move[p] > lower[p] ? move[p] * stretch[p] : -at.weights[antennas[p]];
+  if (!(dot(gradient, move) < 0))
+    move = solve_box_qp(curvature.hessian(), gradient, -pick(at.weights, antennas), upper,
+                        curvature.rounding(), watch);
 
   const double descent = dot(gradient, move), before = at.weights.sum() + at.trace();
-  return {[&at, antennas, weights, move](double share) {
-            return with_entries(at.weights, antennas, weights + share * move);
+  return {[&at, &antennas, move = std::move(move)](double share) {
+            Array weights = at.weights;
+            for (Index p = 0; p < move.size(); ++p)
+              weights[antennas[p]] = std::max(weights[antennas[p]] + share * move[p], 0.0);
+            return weights;
           },
           [&at, descent, before](const Iterate& trial, double share) {
             const double rounding = (at.error + trial.error + 1e-15) * before;

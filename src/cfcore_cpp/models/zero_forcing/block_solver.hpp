@@ -8,15 +8,18 @@
 
 #include "kernels/gram.hpp"
 #include "kernels/sweep.hpp"
+#include "models/zero_forcing/spread.hpp"
 
 namespace cfcore {
 
 // What is the same for every block of a pass.
 struct BlockTask {
   Weighting weighting;
-  const Indices& antennas;  // those to solve for
-  double refine_above;      // a block whose error would be larger is solved the slower, more accurate way
-  double shortcut_below;    // where only the norms are wanted, the error that they may have; otherwise 0
+  const Indices& antennas;    // those to solve for
+  double refine_above;        // a block whose error would be larger is solved the slower, more accurate way
+  double shortcut_below;      // where only the norms are wanted, the error that they may have; otherwise 0
+  std::vector<char> is_kept;  // for each antenna, whether y is needed afterwards
+  Crew crew;
 };
 
 struct Accuracy {
@@ -35,6 +38,7 @@ class BlockSolver {
   BlockSolver(Index users, Index antennas, Watch& watch)
       : solved(antennas, users),
         norms(new Vec[antennas]),
+        room_(users),
         users_(users),
         watch_(watch),
         gram_(users, watch),
@@ -42,23 +46,34 @@ class BlockSolver {
         whitened_(antennas, users),
         strengths_(new Vec[users]) {}
 
-  // Adds each |y_n|^2 to `norms`. Unless it takes the shortcut it also fills `solved`, with zeros in the
-  // lanes that are not used.
-  Accuracy solve(const Block<Real>& block, const BlockTask& task) {
+  // Adds each |y_n|^2 to `norms`, and to the spread if that is wanted. It fills the rows of `solved` that are
+  // to be kept, with zeros in the lanes that are not used.
+  Accuracy solve(const Block<Real>& block, const BlockTask& task, const SpreadTarget<Real>& spread) {
     const Rows<Real> channel = enter(block);
-    gram_.form(channel, task.weighting);
+    while (length(passing_) < task.crew.size()) passing_.emplace_back(tile_height, room_);
+    gram_.form(channel, task.weighting, task.crew);
     condition_ = gram_.invert(mask_);
     const Accuracy plain = judge(condition_);
     refined_ = plain.error > task.refine_above;
     if constexpr (std::is_same_v<Real, double>) {
-      if (refined_) return solve_refined(channel, task);
+      if (refined_) return solve_refined(channel, task, spread);
     }
 
-    if (task.shortcut_below > 0 && epsilon * largest(condition_ * gram_.imbalance()) < task.shortcut_below) {
-      add_norms(channel, task.antennas, block.ahead);
-    } else {
-      apply_inverse(channel, task.antennas, block.ahead, norms.get());
-    }
+    const bool shortcut =
+        task.shortcut_below > 0 && epsilon * largest(condition_ * gram_.imbalance()) < task.shortcut_below;
+    if (shortcut) square_inverse(task.crew);
+    const Index count = length(task.antennas);
+    const Index step = spread.totals ? LaneSums<Real>::batch : tile_height;
+    task.crew.share(
+        count, step, Crew::Load::even, count * users_ * users_, [&](Index begin, Index end, Index part) {
+          const Range antennas{task.antennas.data(), begin, end};
+          if (shortcut) return add_norms(channel, antennas, block.ahead);
+          SpreadSums<Real> sums(spread, begin);
+          apply_inverse(
+              channel, antennas, block.ahead,
+              {task.is_kept.data(), passing_[part], norms.get(), sums.are_wanted() ? &sums : nullptr});
+          sums.finish();
+        });
     return plain;
   }
 
@@ -101,6 +116,19 @@ class BlockSolver {
   std::unique_ptr<Vec[]> norms;
 
  private:
+  struct Range {
+    const Index* antennas;
+    Index begin, end;
+  };
+
+  // What becomes of y. By default all rows go to `solved`, and that is all.
+  struct Uses {
+    const char* is_kept = nullptr;
+    Rows<Real> passing = {};  // takes the other rows, and stays in the cache
+    Vec* norms = nullptr;
+    SpreadSums<Real>* spread = nullptr;
+  };
+
   Rows<Real> enter(const Block<Real>& block) {
     used_ = block.used;
     mask_ = Vec::first(used_);
@@ -130,19 +158,22 @@ class BlockSolver {
 
   // Calls body(group, count, rows of h) for the antennas a few at a time.
   template <class Body>
-  CFCORE_INLINE void for_each_group(Rows<Real> channel, const Indices& antennas, Body body) {
-    in_groups(0, length(antennas), [&](Index p, auto count) {
+  CFCORE_INLINE void for_each_group(Rows<Real> channel, Range range, Body body) {
+    const Index* const antennas = range.antennas;
+    in_groups(range.begin, range.end, [&](Index p, auto count) {
       check_if_large();
       body(&antennas[p], count, pick_rows(channel, &antennas[p], count));
     });
   }
 
-  // Fills `solved`, and adds its norms to `sums` if there are any.
-  CFCORE_KERNEL void apply_inverse(Rows<Real> channel, const Indices& antennas, ReadAhead ahead, Vec* sums) {
+  CFCORE_KERNEL void apply_inverse(Rows<Real> channel, Range antennas, ReadAhead ahead, const Uses& uses) {
     const Rows<Real> inverse = gram_.inverse, target = solved;
+    Vec* const sums = uses.norms;
     const Index users = users_;
     for_each_group(channel, antennas, [&](const Index* group, auto count, auto h) {
-      const auto y = pick_rows(target, group, count);
+      auto y = pick_rows(target, group, count);
+      unrolled(count,
+               [&](int r) { y.row[r] = !uses.is_kept || uses.is_kept[group[r]] ? y[r] : uses.passing[r]; });
       Vec norm[tile_height] = {};
       in_pairs(0, users, [&](Index i, auto columns) {
         ahead.advance<Vec::count* decltype(count)::value / 2>();
@@ -153,18 +184,28 @@ class BlockSolver {
         });
       });
       if (sums) unrolled(count, [&](int r) { sums[group[r]] = sums[group[r]] + norm[r]; });
+      for (int r = 0; uses.spread && r < count; ++r) uses.spread->add_antenna(y[r]);
     });
   }
 
-  // |y|^2 = h^H A^-2 h needs only a triangle of A^-2, so half the work, but cancels more.
-  CFCORE_KERNEL void add_norms(Rows<Real> channel, const Indices& antennas, ReadAhead ahead) {
+  // The lower triangle of A^-2, with what is off the diagonal doubled.
+  void square_inverse(Crew crew) {
     const Rows<Real> triangle = gram_.scratch;
     const Index users = users_;
-    std::fill_n(triangle.data, users * triangle.stride, Entry::zero());
-    add_outer_square<Real>(gram_.inverse, users, users, triangle, watch_);
-    for (Index i = 1; i < users; ++i) {
-      for (Index j = 0; j < i; ++j) triangle[i][j] = triangle[i][j] + triangle[i][j];
-    }
+    crew.share(users, 4, Crew::Load::triangular, users * users * users / 2,
+               [&](Index begin, Index end, Index) {
+                 std::fill_n(triangle[begin], (end - begin) * triangle.stride, Entry::zero());
+                 add_outer_square<Real>(gram_.inverse, end, users, triangle, watch_, begin);
+                 for (Index i = begin; i < end; ++i) {
+                   for (Index j = 0; j < i; ++j) triangle[i][j] = triangle[i][j] + triangle[i][j];
+                 }
+               });
+  }
+
+  // |y|^2 = h^H A^-2 h needs only that triangle, so half the work, but cancels more.
+  CFCORE_KERNEL void add_norms(Rows<Real> channel, Range antennas, ReadAhead ahead) {
+    const Rows<Real> triangle = gram_.scratch;
+    const Index users = users_;
     for_each_group(channel, antennas, [&](const Index* group, auto count, auto h) {
       Vec norm[tile_height] = {};
       in_pairs(0, users, [&](Index i, auto columns) {
@@ -188,7 +229,7 @@ class BlockSolver {
 
   // Forming A squares the channel's condition number. Here a rough factor of A first makes the users nearly
   // orthogonal (shifted Cholesky QR), and the error grows only with the condition number itself.
-  Accuracy solve_refined(Rows<Real> channel, const BlockTask& task) {
+  Accuracy solve_refined(Rows<Real> channel, const BlockTask& task, const SpreadTarget<Real>& target) {
     const Weighting& weighting = task.weighting;
     const Vec shift = Vec::all(1 + 8 * epsilon * static_cast<double>(users_ + length(weighting.antennas)));
     for (Index k = 0; k < users_; ++k) {
@@ -202,12 +243,15 @@ class BlockSolver {
     }
     gram_.form(whitened_, weighting);
     const Vec remaining_condition = gram_.invert(mask_);
-    apply_inverse(whitened_, task.antennas, {}, nullptr);
+    apply_inverse(whitened_, {task.antennas.data(), 0, length(task.antennas)}, {}, {});
+    SpreadSums<Real> spread(target, 0);
     for (const Index antenna : task.antennas) {
       check_if_large();
       substitute_backward<Real>(first_factor_, users_, solved[antenna]);
       for (Index k = 0; k < users_; ++k) norms[antenna] = norms[antenna] + solved[antenna][k].norm();
+      if (spread.are_wanted()) spread.add_antenna(solved[antenna]);
     }
+    spread.finish();
     Vec condition = Vec::all(0);
     for (Index k = 0; k < users_; ++k) condition = condition + strengths_[k] * inverse_diagonal(k, weighting);
     return judge(root(condition) + remaining_condition);
@@ -218,10 +262,11 @@ class BlockSolver {
     if (users_ > 64) watch_.check();
   }
 
-  Index users_;
+  Index room_, users_;
   Watch& watch_;
   Gram<Real> gram_;
   OwnedRows<Real> first_factor_, whitened_;
+  std::vector<OwnedRows<Real>> passing_;  // one for each part of a crew
   std::unique_ptr<Vec[]> strengths_;
   // Of the block just solved:
   int used_ = 0;

@@ -19,9 +19,11 @@ struct ZeroForcingTask {
   double* hessian;                  // takes the whole square
   Sample sample;
   Index hessian_stride;  // the Hessian alone comes from every so many of those blocks
-  // If these are given, only the Hessian's entries within each part are filled. It needs a full schedule.
+  // If these are given, only the Hessian's entries within each part are filled.
   const std::vector<Indices>& hessian_parts;
-  double* spread;  // then takes (Hessian antennas, users): the squared slopes, split by user
+  // Null, or row-major (antennas, users) and zero: it takes the squared slopes of the Hessian's blocks, by
+  // user.
+  double* spread;
 };
 
 struct ZeroForcingReport {

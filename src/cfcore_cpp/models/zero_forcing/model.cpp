@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "isa/kernels.hpp"
-#include "models/zero_forcing/far_field.hpp"
+#include "models/far_field.hpp"
 
 namespace cfcore {
 namespace {
@@ -81,16 +81,14 @@ Point ZeroForcing::evaluate_unpriced(const Array& weights, const Pass& pass) {
   }
   const Indices& wanted = pass.hessian_antennas;
   std::vector<Indices> parts;
-  Indices aps;
-  if (pass.rough_hessian && has_far_field(length(wanted))) {
+  if (pass.rough_hessian && !pass.by_user && has_far_field(length(wanted))) {
     for (const Index antenna : wanted) {
-      if (aps.empty() || aps.back() != ap_of_[antenna]) parts.emplace_back();
+      if (parts.empty() || ap_of_[parts.back().back()] != ap_of_[antenna]) parts.emplace_back();
       parts.back().push_back(antenna);
-      aps.push_back(ap_of_[antenna]);
     }
   }
   point.hessian.resize(length(wanted), length(wanted));
-  Matrix spread(length(aps), users());
+  if (pass.by_user || !parts.empty()) point.spread.setZero(units_.channel.users, weights.size());
   const Sample sample = sample_of(pass.enough_subcarriers, pass.turn);
   const Index hessian_stride =
       wanted.empty()
@@ -99,11 +97,16 @@ Point ZeroForcing::evaluate_unpriced(const Array& weights, const Pass& pass) {
   const ZeroForcingReport report =
       kernel_->run({pass.precision, weights.data(), pass.antennas, wanted, pass.write ? units_.magnitude : 0,
                     pass.refine ? 0 : refine_above_, pass.slack, point.slopes.data(), point.hessian.data(),
-                    sample, hessian_stride, parts, spread.data()});
-  if (!parts.empty()) add_far_field(point.hessian, spread, aps, pick(weights, wanted));
+                    sample, hessian_stride, parts, point.spread.size() > 0 ? point.spread.data() : nullptr});
+  if (!parts.empty()) add_far_field(point.hessian, far_field_factor(point.spread, weights, wanted), parts);
+  if (!pass.by_user) point.spread = Matrix();
   point.sampled = sample.stride > 1;
   point.hessian_error = parts.empty() ? 0 : far_field_error;
-  point.slopes = point.slopes.sqrt();
+  point.slopes = point.slopes.abs().sqrt();
+  // Only double precision certifies, and so only there does the worst case count.
+  if (pass.precision == Precision::single)
+    point.averaging =
+        std::min(1.0, 0.5 / std::sqrt(static_cast<double>(length(units_.channel.schedule.order))));
   point.error = report.error;
   point.broken_subcarrier = report.broken_subcarrier;
   if (pass.write) point.residual = report.residual;

@@ -16,6 +16,7 @@ class ZeroForcing final : public Model {
   bool can_serve(const Indices& antennas) const override { return length(antennas) >= users(); }
   Array user_costs(const Point& point) override;
   bool offers_single() const override { return kernel_->offers_single(); }
+  bool splits_by_user() const override { return true; }
   double hessian_effort(Index antennas, bool rough) const override;
 
  private:

@@ -1,213 +1,277 @@
-// Zero forcing on a single subcarrier, with the lanes across the users. A complex vector is held as
-// [re; im], so that every step is a real dense product.
+// Zero forcing on too few subcarriers to fill the lanes. They are taken one by one, with a lane for each
+// antenna of a packet.
 #pragma once
 
-#include "kernels/dense.hpp"
+#include "kernels/small_inverse.hpp"
 #include "models/zero_forcing/wideband.hpp"
 
 namespace cfcore {
 
 class Narrowband final : public ZeroForcingKernel {
+  using Vec = Lanes<double>;
+  using Entry = Complex<double>;
+  static constexpr int lanes = Vec::count;
+  static constexpr double epsilon = std::numeric_limits<double>::epsilon();
+
  public:
   explicit Narrowband(const Workplace& workplace)
       : workplace_(workplace),
         channel_(workplace.channel),
-        subcarrier_(channel_.schedule.order[0]),
-        users_(channel_.schedule.most_users),
-        size_(2 * users_),
-        columns_(new double[size_ * channel_.antennas]),
-        picked_(new double[size_ * channel_.antennas]),
-        solved_(new double[size_ * channel_.antennas]),
-        is_packed_(channel_.antennas),
-        square_(size_, size_),
-        stacked_(2 * size_, size_) {}
+        inverse_(channel_.schedule.most_users, workplace.watch),
+        packed_{Packed(channel_), Packed(channel_)},
+        solved_(packets_for(channel_.antennas), channel_.schedule.most_users),
+        weighted_(channel_.schedule.most_users, packets_for(channel_.antennas)),
+        sent_(channel_.schedule.most_users, packets_for(channel_.antennas)),
+        on_(channel_.antennas),
+        rest_(channel_.antennas),
+        roots_(channel_.antennas + lanes),
+        is_listed_(channel_.antennas) {}
+
+  static bool suits(const Channel& channel) {
+    return length(channel.schedule.order) <= std::max(1, lanes / 2);
+  }
 
   bool offers_single() const override { return false; }
   Reals user_costs(const double* weights) override { return careful().user_costs(weights); }
 
   ZeroForcingReport run(const ZeroForcingTask& task) override {
-    pack(task.antennas);
-    ZeroForcingReport report{invert(task)};
-    if (!(report.error <= task.refine_above)) return careful().run(task);
-    solve(task.antennas);
-    for (Index p = 0; p < length(task.antennas); ++p)
-      task.squared_slopes[task.antennas[p]] = squared_norm(&solved_[p * size_]);
-    if (!task.hessian_antennas.empty()) find_hessian(task);
-    if (task.magnitude > 0) write(task, report);
+    const Indices& wanted = task.hessian_antennas;
+    const bool writes = task.magnitude > 0;
+    sort_antennas(task);
+    if (writes)
+      std::memset(workplace_.precoder.data, 0,
+                  channel_.precoder_entries() * workplace_.precoder.entry_bytes());
+    std::fill_n(task.hessian, length(wanted) * length(wanted), 0.0);
+    ZeroForcingReport report;
+    for (const Band& band : channel_.schedule.bands) {
+      for (Index p = band.first; p < band.first + band.count; ++p) {
+        subcarrier_ = channel_.schedule.order[p], users_ = band.users;
+        transpose_with_roots(pack({on_.data(), on_count_}), weighted_);
+        inverse_.form(weighted_, users_, packets_for(on_count_));
+        const double error = epsilon * inverse_.invert();
+        if (!(error <= task.refine_above)) return careful().run(task);
+        report.error = std::max(report.error, error);
+        if (rest_count_ > 0) solve({rest_.data(), rest_count_}, task, true);
+        if (!wanted.empty()) {
+          solve({wanted.data(), length(wanted)}, task, !writes);
+          add_hessian(length(wanted), task.hessian);
+        }
+        if (writes) {
+          solve({on_.data(), on_count_}, task, wanted.empty());
+          write(task, report);
+        }
+      }
+    }
     return report;
   }
 
  private:
+  struct List {
+    const Index* antennas;
+    Index count;
+  };
+
+  struct Packed {
+    explicit Packed(const Channel& channel)
+        : rows(packets_for(channel.antennas), channel.schedule.most_users) {}
+
+    OwnedRows<double> rows;  // (packet, user)
+    Indices antennas;
+    Index subcarrier = -1;
+  };
+
+  static Index packets_for(Index count) { return SmallInverse::packets_for(count); }
+
   // It refines ill-conditioned channels, and finds those that are broken.
   Wideband& careful() {
     if (!careful_) careful_ = std::make_unique<Wideband>(workplace_);
     return *careful_;
   }
 
-  const double* column(Index antenna) const { return &columns_[antenna * size_]; }
+  // Finds the antennas that are on, and those that are not solved for anyway.
+  void sort_antennas(const ZeroForcingTask& task) {
+    const bool writes = task.magnitude > 0, has_hessian = !task.hessian_antennas.empty();
+    const bool only_hessian = has_hessian && !writes, only_writes = writes && !has_hessian;
+    for (const Index antenna : task.hessian_antennas) is_listed_[antenna] = only_hessian;
+    Index on = 0, rest = 0;
+    for (const Index antenna : task.antennas) {
+      const bool is_on = task.weights[antenna] > 0;
+      task.squared_slopes[antenna] = 0;
+      on_[on] = rest_[rest] = antenna;
+      roots_[on] = task.weights[antenna];
+      on += is_on;
+      rest += !(std::exchange(is_listed_[antenna], false) | (only_writes & is_on));
+    }
+    on_count_ = on, rest_count_ = rest;
+    Vec::all(0).store(&roots_[on]);
+    for (Index p = 0; p < on; p += lanes) root(Vec::load(&roots_[p])).store(&roots_[p]);
+  }
 
-  void pack(const Indices& antennas) {
-    const Index* const users = channel_.schedule.users_on(subcarrier_);
-    for (const Index antenna : antennas) {
-      if (std::exchange(is_packed_[antenna], true)) continue;
-      for (Index k = 0; k < users_; ++k) {
-        const Number entry =
-            channel_.at(subcarrier_, users[k], antenna) * channel_.scale(subcarrier_, users[k]);
-        columns_[antenna * size_ + k] = entry.real();
-        columns_[antenna * size_ + users_ + k] = entry.imag();
+  // Lanes past the last antenna repeat it.
+  template <class Stored>
+  CFCORE_KERNEL void pack_from(List list, Rows<double> packed) const {
+    const Index *const users = channel_.schedule.users_on(subcarrier_), *const column_of =
+                                                                            channel_.column_of.data();
+    const Index columns = channel_.columns, count = users_;
+    const std::complex<Stored>* const start = channel_.row<Stored>(subcarrier_, 0);
+    const double* const scales = channel_.scales_on(subcarrier_);
+    for (Index first = 0; first < list.count; first += lanes) {
+      Entry* const target = packed[first / lanes];
+      const std::complex<Stored>* sources[lanes];
+      unrolled(Size<lanes>{}, [&](int lane) {
+        sources[lane] = start + column_of[list.antennas[std::min(first + lane, list.count - 1)]];
+      });
+      for (Index k = 0; k < count; ++k) {
+        double scale[lanes];
+        Vec::all(scales[users[k]]).store(scale);
+        target[k] = gather<double>(sources, users[k] * columns, scale);
       }
     }
   }
 
-  double squared_norm(const double* values) const {
-    using Vec = Lanes<double>;
-    Vec sums = Vec::all(0);
-    Index k = 0;
-    for (; k + Vec::count <= size_; k += Vec::count)
-      sums = sums + Vec::load(values + k) * Vec::load(values + k);
-    double sum = sum_of(sums);
-    for (; k < size_; ++k) sum += values[k] * values[k];
-    return sum;
+  // Passes mostly ask for the same antennas as before, so two lists are kept.
+  Rows<double> pack(List list) {
+    const auto holds = [&](const Packed& packed) {
+      return packed.subcarrier == subcarrier_ && std::equal(list.antennas, list.antennas + list.count,
+                                                            packed.antennas.begin(), packed.antennas.end());
+    };
+    if (holds(packed_[latest_])) return packed_[latest_].rows;
+    Packed& packed = packed_[latest_ = 1 - latest_];
+    if (holds(packed)) return packed.rows;
+    packed.subcarrier = subcarrier_;
+    packed.antennas.assign(list.antennas, list.antennas + list.count);
+    if (channel_.precision == Precision::full) {
+      pack_from<double>(list, packed.rows);
+    } else {
+      pack_from<float>(list, packed.rows);
+    }
+    return packed.rows;
   }
 
-  // square_ = left * right^T, over `count` columns.
-  void multiply_out(const double* left, const double* right, Index count, bool lower_only) {
-    std::fill(square_.values.begin(), square_.values.end(), 0.0);
-    in_panels(count, [&](Index first, Index width) {
-      add_product({size_, size_, width, 1, left + first * size_, size_, right + first * size_, 1, size_,
-                   square_.values.data(), size_, lower_only});
+  // Of the antennas that are on.
+  CFCORE_KERNEL void transpose_with_roots(Rows<double> source, Rows<double> target) const {
+    for (Index packet = 0, packets = packets_for(on_count_), users = users_; packet < packets; ++packet) {
+      const Vec root = Vec::load(&roots_[packet * lanes]);
+      for (Index k = 0; k < users; ++k) target[k][packet] = source[packet][k] * root;
+    }
+  }
+
+  // Leaves y in `solved_`. If the list `counts`, it also adds to the task's sums.
+  void solve(List list, const ZeroForcingTask& task, bool counts) {
+    apply_inverse(pack(list), list, task, counts);
+  }
+
+  CFCORE_KERNEL void apply_inverse(Rows<double> picked, List list, const ZeroForcingTask& task, bool counts) {
+    const Rows<double> solved = solved_;
+    const Index users = users_;
+    in_pairs(0, packets_for(list.count), [&](Index packet, auto width) {
+      if (users > 64) workplace_.watch.check();
+      Vec norms[2] = {};
+      in_groups(0, users, [&](Index i, auto height) {
+        const auto tile =
+            row_products(inverse_.columns(i, height), height, from_row(picked, packet), width, 0, users);
+        for_each_entry(tile, [&](int r, int c, Entry entry) {
+          solved[packet + c][i + r] = entry.conj();
+          norms[c] = norms[c] + entry.norm();
+        });
+      });
+      double values[2 * lanes];
+      norms[0].store(values), norms[1].store(values + lanes);
+      const Index first = packet * lanes,
+                  count = counts ? std::min<Index>(width * lanes, list.count - first) : 0;
+      for (Index lane = 0; lane < count; ++lane)
+        task.squared_slopes[list.antennas[first + lane]] += values[lane];
     });
+    if (counts && task.spread) add_spread(list, task.spread);
   }
 
-  template <class Body>
-  void in_panels(Index count, Body body) {
-    constexpr Index panel = 256;
-    for (Index first = 0; first < count; first += panel) {
-      if (first > 0) workplace_.watch.check();
-      body(first, std::min(panel, count - first));
-    }
+  // The real part of an antenna's first entry.
+  static const double* scalars(Rows<double> rows, Index position) {
+    return reinterpret_cast<const double*>(rows[position / lanes]) + position % lanes;
   }
 
-  // Leaves A^-1 in `square_`, and returns the error.
-  double invert(const ZeroForcingTask& task) {
-    Index on = 0;
-    for (const Index antenna : task.antennas) {
-      if (task.weights[antenna] > 0)
-        scale_into(column(antenna), std::sqrt(task.weights[antenna]), size_, &picked_[on++ * size_]);
+  void add_spread(List list, double* spread) const {
+    const Index* const users = channel_.schedule.users_on(subcarrier_);
+    for (Index p = 0; p < list.count; ++p) {
+      const double* y = scalars(solved_, p);
+      double* const own = spread + list.antennas[p] * channel_.users;
+      for (Index k = 0; k < users_; ++k, y += 2 * lanes) own[users[k]] += y[0] * y[0] + y[lanes] * y[lanes];
     }
-    multiply_out(picked_.get(), picked_.get(), on, true);
-    std::fill(stacked_.values.begin(), stacked_.values.end(), 0.0);
-    strengths_.resize(users_);
-    for (Index j = 0; j < users_; ++j) {
-      for (Index i = j; i < users_; ++i)
-        stacked_(i, j) = stacked_(users_ + i, users_ + j) = square_(i, j) + square_(users_ + i, users_ + j);
-      for (Index i = 0; i < users_; ++i)
-        stacked_(users_ + i, j) = square_(users_ + i, j) - square_(users_ + j, i);
-      stacked_(size_ + j, j) = stacked_(size_ + users_ + j, users_ + j) = 1;
-      strengths_[j] = stacked_(j, j);
-    }
-    if (!factor_columns(stacked_.values.data(), 2 * size_, 2 * size_, size_, workplace_.watch))
-      return infinity;
-    std::fill(square_.values.begin(), square_.values.end(), 0.0);
-    const double* const upper = &stacked_(size_, 0);
-    add_product(
-        {size_, users_, size_, 1, upper, 2 * size_, upper, 1, 2 * size_, square_.values.data(), size_});
-    double condition = 0, weakest = 0;
-    for (Index j = 0; j < users_; ++j) {
-      turn(&square_(0, j), &square_(0, users_ + j));
-      condition += strengths_[j] * square_(j, j);
-      weakest = std::max(weakest, square_(j, j));
-    }
-    imbalance_ = weakest * *std::max_element(strengths_.begin(), strengths_.end());
-    return std::numeric_limits<double>::epsilon() * condition;
-  }
-
-  // Multiplies by i.
-  void turn(const double* vector, double* turned) const {
-    scale_into(vector + users_, -1, users_, turned);
-    scale_into(vector, 1, users_, turned + users_);
-  }
-
-  void solve(const Indices& antennas) {
-    const Index count = length(antennas);
-    const double* source = columns_.get();
-    if (count < channel_.antennas) {
-      for (Index p = 0; p < count; ++p) scale_into(column(antennas[p]), 1, size_, &picked_[p * size_]);
-      source = picked_.get();
-    }
-    std::fill_n(solved_.get(), count * size_, 0.0);
-    in_panels(count, [&](Index first, Index width) {
-      add_product({size_, width, size_, 1, square_.values.data(), size_, source + first * size_, size_, 1,
-                   &solved_[first * size_], size_});
-    });
   }
 
   // With u_nm = h_n^H y_m and v_nm = y_n^H y_m, it is 2 Re(u conj(v)).
-  void find_hessian(const ZeroForcingTask& task) {
-    const Indices& wanted = task.hessian_antennas;
-    const Index count = length(wanted);
-    Table rows(2 * count, size_), both(size_, 2 * count);
-    for (Index p = 0, position = 0; p < count; ++p) {
-      while (task.antennas[position] != wanted[p]) ++position;
-      const double* const y = &solved_[position * size_];
-      for (Index k = 0; k < size_; ++k) rows(2 * p, k) = column(wanted[p])[k], rows(2 * p + 1, k) = y[k];
-      scale_into(y, 1, size_, &both(0, 2 * p));
-      turn(y, &both(0, 2 * p + 1));
-    }
-    constexpr Index strip = 8;
-    Table products(2 * count, 2 * strip);
-    for (Index first = 0; first < count; first += strip) {
-      if (first % 256 == 128) workplace_.watch.check();
-      const Index width = std::min(strip, count - first);
-      std::fill(products.values.begin(), products.values.end(), 0.0);
-      add_product({2 * (count - first), 2 * width, size_, 1, &rows(2 * first, 0), rows.rows,
-                   &both(0, 2 * first), size_, 1, &products(2 * first, 0), products.rows});
-      for (Index j = 0; j < width; ++j) {
-        const double *const re = &products(0, 2 * j), *const im = &products(0, 2 * j + 1);
-        for (Index n = first + j, m = n; n < count; ++n)
-          task.hessian[n + m * count] = task.hessian[m + n * count] =
-              2 * (re[2 * n] * re[2 * n + 1] + im[2 * n] * im[2 * n + 1]);
-      }
+  CFCORE_KERNEL void add_hessian(Index count, double* hessian) const {
+    constexpr int together = tile_height / 2;
+    const Rows<double> picked = packed_[latest_].rows, solved = solved_;
+    const Index users = users_;
+    for (Index n = 0; n < count; n += together) {
+      check_now_and_then(n, workplace_.watch);
+      Broadcast<2 * lanes, tile_height> left{{}, lanes};
+      unrolled(Size<together>{}, [&](int r) {
+        left.row[2 * r] = scalars(picked, n + r), left.row[2 * r + 1] = scalars(solved, n + r);
+      });
+      in_pairs(n / lanes, packets_for(count), [&](Index packet, auto width) {
+        const auto tile = row_products(left, Size<tile_height>{}, from_row(solved, packet), width, 0, users);
+        unrolled(Size<together>{}, [&](int r) {
+          double values[2 * lanes];
+          unrolled(width, [&](int c) {
+            const Entry u = tile.at[2 * r][c], v = tile.at[2 * r + 1][c];
+            (Vec::all(2) * (u.re * v.re + u.im * v.im)).store(values + c * lanes);
+          });
+          const Index first = packet * lanes, end = std::min<Index>(first + width * lanes, count), j = n + r;
+          for (Index i = std::max(first, j); i < end; ++i)
+            hessian[j + i * count] = hessian[i + j * count] += values[i - first];
+        });
+      });
     }
   }
 
   void write(const ZeroForcingTask& task, ZeroForcingReport& report) {
     const Precoder precoder = workplace_.precoder;
     const Index* const users = channel_.schedule.users_on(subcarrier_);
-    std::memset(precoder.data, 0, channel_.precoder_entries() * precoder.entry_bytes());
-    Index on = 0;
-    for (Index p = 0; p < length(task.antennas); ++p) {
-      const Index antenna = task.antennas[p],
-                  row = (subcarrier_ * channel_.antennas + antenna) * channel_.users;
-      if (task.weights[antenna] == 0) continue;
-      double* const weighted = &solved_[on * size_];
-      scale_into(&solved_[p * size_], task.weights[antenna], size_, weighted);
-      scale_into(column(antenna), 1, size_, &picked_[on++ * size_]);
-      for (Index k = 0; k < users_; ++k)
-        precoder.set(row + users[k], Number(weighted[k], -weighted[users_ + k]) * task.magnitude);
+    for (Index p = 0; p < on_count_; ++p) {
+      const Index row = (subcarrier_ * channel_.antennas + on_[p]) * channel_.users;
+      const double* y = scalars(solved_, p);
+      const double weight = task.weights[on_[p]];
+      for (Index k = 0; k < users_; ++k, y += 2 * lanes)
+        precoder.set(row + users[k], Number(y[0], -y[lanes]) * weight * task.magnitude);
     }
-    multiply_out(picked_.get(), solved_.get(), on, false);
-    for (Index j = 0; j < users_; ++j) {
-      for (Index i = 0; i < users_; ++i) {
-        const Number entry(square_(i, j) + square_(users_ + i, users_ + j),
-                           square_(users_ + i, j) - square_(i, users_ + j));
-        report.residual = std::max(report.residual, std::norm(entry - Number(i == j)));
-      }
-    }
+    const double spread = std::sqrt(inverse_.imbalance());
     // Multiplying out rounds too.
-    report.residual =
-        std::sqrt(report.residual) + 4 * std::numeric_limits<double>::epsilon() * std::sqrt(imbalance_);
-    if (precoder.precision == Precision::single) report.rounding = single_roundoff * std::sqrt(imbalance_);
+    report.residual = std::max(report.residual, std::sqrt(squared_residual()) + 4 * epsilon * spread);
+    if (precoder.precision == Precision::single)
+      report.rounding = std::max(report.rounding, single_roundoff * spread);
+  }
+
+  // max |h W - I|^2
+  CFCORE_KERNEL double squared_residual() {
+    const Index packets = packets_for(on_count_), users = users_;
+    transpose_with_roots(solved_, sent_);
+    double worst = 0;
+    in_groups(0, users, [&](Index i, auto height) {
+      check_now_and_then(i, workplace_.watch);
+      in_pairs(0, users, [&](Index j, auto width) {
+        const auto tile = row_products(from_row<double>(weighted_, i), height, from_row<double>(sent_, j),
+                                       width, 0, packets);
+        for_each_entry(tile, [&](int r, int c, Entry entry) {
+          worst = std::max(worst, std::norm(sum_of(entry) - Number(i + r == j + c)));
+        });
+      });
+    });
+    return worst;
   }
 
   Workplace workplace_;
   const Channel& channel_;
-  Index subcarrier_, users_, size_;
-  std::unique_ptr<double[]> columns_, picked_, solved_;
-  std::vector<char> is_packed_;
-  Table square_, stacked_;
-  Reals strengths_;
-  double imbalance_ = 0;
+  SmallInverse inverse_;
+  Packed packed_[2];
+  int latest_ = 0;
+  OwnedRows<double> solved_;           // (packet, user)
+  OwnedRows<double> weighted_, sent_;  // (user, packet): h and y of the antennas that are on, times `roots_`
+  Indices on_, rest_;
+  Reals roots_;
+  std::vector<char> is_listed_;
+  Index on_count_ = 0, rest_count_ = 0, subcarrier_ = 0, users_ = 0;
   std::unique_ptr<Wideband> careful_;
 };
 

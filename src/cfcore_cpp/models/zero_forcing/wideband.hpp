@@ -5,7 +5,6 @@
 #include <cmath>
 
 #include "kernels/hessian.hpp"
-#include "kernels/lane_sums.hpp"
 #include "kernels/sweep.hpp"
 #include "models/zero_forcing/block_solver.hpp"
 #include "models/zero_forcing/kernel.hpp"
@@ -68,10 +67,17 @@ class Wideband final : public ZeroForcingKernel {
   ZeroForcingReport run_in(const ZeroForcingTask& task) {
     const Index users = sweep_.channel.schedule.most_users, size = length(task.hessian_antennas);
     const bool shortcut_pays =
-        task.magnitude == 0 && size == 0 && users > 2 && length(task.antennas) > 2 * users;
-    const BlockTask shared{Weighting(task.weights, sweep_.channel.antennas), task.antennas,
-                           std::is_same_v<Real, double> ? task.refine_above : infinity,
-                           shortcut_pays ? task.slack : 0};
+        task.magnitude == 0 && size == 0 && !task.spread && users > 2 && length(task.antennas) > 2 * users;
+    const Index blocks = sweep_.sampled_blocks<Real>(task.sample);
+    BlockTask shared{Weighting(task.weights, sweep_.channel.antennas),
+                     task.antennas,
+                     std::is_same_v<Real, double> ? task.refine_above : infinity,
+                     shortcut_pays ? task.slack : 0,
+                     std::vector<char>(sweep_.channel.antennas),
+                     blocks == 1 ? Crew(sweep_.workers) : Crew()};
+    for (const Index antenna : task.hessian_antennas) shared.is_kept[antenna] = true;
+    for (const Index antenna : shared.weighting.antennas) shared.is_kept[antenna] |= task.magnitude > 0;
+    const Index spread_size = task.spread ? length(task.antennas) * sweep_.channel.users : 0;
     const bool in_parts = !task.hessian_parts.empty();
     const std::vector<Indices> parts =
         in_parts ? task.hessian_parts : std::vector<Indices>(size > 0, task.hessian_antennas);
@@ -81,44 +87,35 @@ class Wideband final : public ZeroForcingKernel {
     const auto sum_blocks = [&](Index begin, Index end, int member) {
       BlockSolver<Real>& own = solver<Real>(member);
       Sums<Real> sums{Reals(task.antennas.size()), std::vector<Real>(storage), {}, {}};
-      if (in_parts) LaneSums<Real>::reset(sums.spread, size * users);
+      if (task.spread) LaneSums<Real>::reset(sums.spread, spread_size);
       for (const Index antenna : task.antennas) own.norms[antenna] = Lanes<Real>::all(0);
       for (Index b = begin; b < end; ++b) {
         const Block<Real> block =
             sweep_.load<Real>(task.sample.phase + b * task.sample.stride, task.antennas, member);
-        sums.report.add(solve_block(own, block, shared, task));
-        if (b % task.hessian_stride != 0) continue;
+        const bool for_hessian = b % task.hessian_stride == 0;
+        Real* const spread = for_hessian && task.spread ? sums.spread.data() : nullptr;
+        sums.report.add(solve_block(own, block, shared, task, spread));
+        if (!for_hessian) continue;
         Real* next = sums.hessian.data();
         for (const Indices& part : parts) {
           add_hessian<Real>({block.rows, own.solved, block.users, own.solved, block.users}, part, next,
-                            sweep_.watch);
+                            sweep_.watch, shared.crew);
           next += hessian_storage(length(part));
         }
-        if (in_parts) add_spread<Real>(own.solved, task.hessian_antennas, users, sums.spread);
       }
-      for (Index p = 0; p < length(task.antennas); ++p) sums.norms[p] = sum_of(own.norms[task.antennas[p]]);
+      for (Index p = 0; p < length(task.antennas); ++p)
+        sums.norms[p] = precise_sum(own.norms[task.antennas[p]]);
       return sums;
     };
-    const Index blocks = sweep_.sampled_blocks<Real>(task.sample);
-    const Index most_chunks =
-        std::min(sweep_.chunks_that_fit(storage), std::max<Index>(2, sweep_.chunks / task.sample.stride));
+    const Index most_chunks = std::min(sweep_.chunks_that_fit(storage + spread_size),
+                                       std::max<Index>(2, sweep_.chunks / task.sample.stride));
     const auto sums = sweep_.sum_chunks<Sums<Real>>(blocks, most_chunks, sum_blocks);
 
     const double weight = sweep_.sample_weight<Real>(task.sample);
     for (Index p = 0; p < length(task.antennas); ++p)
       task.squared_slopes[task.antennas[p]] = weight * sums.norms[p];
-    if (size > 0) hand_over_hessian(sums, parts, task);
+    if (size > 0 || task.spread) hand_over_hessian(sums, parts, task);
     return sums.report;
-  }
-
-  template <class Real>
-  static CFCORE_KERNEL void add_spread(Rows<Real> solved, const Indices& antennas, Index users,
-                                       std::vector<Real>& totals) {
-    LaneSums<Real> sums(totals);
-    for (Index k = 0; k < users; ++k) {
-      for (const Index antenna : antennas) sums.push(solved[antenna][k].norm());
-    }
-    sums.finish();
   }
 
   template <class Real>
@@ -127,8 +124,11 @@ class Wideband final : public ZeroForcingKernel {
     const double weight =
         sweep_.sample_weight<Real>({task.sample.stride * task.hessian_stride, task.sample.phase});
     const Index size = length(task.hessian_antennas);
-    for (Index i = 0; !sums.spread.empty() && i < size * sweep_.channel.users; ++i)
-      task.spread[i] = weight * sums.spread[i];
+    const Index users = sweep_.channel.users;
+    for (Index p = 0; task.spread && p < length(task.antennas); ++p) {
+      for (Index k = 0; k < users; ++k)
+        task.spread[task.antennas[p] * users + k] = weight * sums.spread[p * users + k];
+    }
     const Real* next = sums.hessian.data();
     double* corner = task.hessian;
     for (const Indices& part : parts) {
@@ -142,8 +142,8 @@ class Wideband final : public ZeroForcingKernel {
 
   template <class Real>
   ZeroForcingReport solve_block(BlockSolver<Real>& own, const Block<Real>& block, const BlockTask& shared,
-                                const ZeroForcingTask& task) const {
-    const Accuracy accuracy = own.solve(block, shared);
+                                const ZeroForcingTask& task, Real* spread) const {
+    const Accuracy accuracy = own.solve(block, shared, {sweep_.channel, block, spread});
     ZeroForcingReport report{accuracy.error};
     if (accuracy.broken_lane >= 0) report.broken_subcarrier = block.subcarriers[accuracy.broken_lane];
     if constexpr (std::is_same_v<Real, double>) {

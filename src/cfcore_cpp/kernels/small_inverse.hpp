@@ -1,0 +1,123 @@
+// The inverse of one small Hermitian matrix, with the lanes down its columns.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "kernels/shuffles.hpp"
+#include "kernels/tiles.hpp"
+
+namespace cfcore {
+
+class SmallInverse {
+  using Vec = Lanes<double>;
+  using Entry = Complex<double>;
+  static constexpr int lanes = Vec::count;
+
+ public:
+  SmallInverse(Index room, Watch& watch)
+      : watch_(watch),
+        packets_(packets_for(room)),
+        storage_(new Vec[(2 * room + 4) * packets_]),
+        re_(reinterpret_cast<double*>(storage_.get())),
+        im_(re_ + room * stride()),
+        pivot_(im_ + room * stride()),
+        scale_(pivot_ + 2 * stride()),
+        strengths_(scale_ + stride()) {}
+
+  static Index packets_for(Index count) { return (count + lanes - 1) / lanes; }
+
+  // The matrix becomes a a^H, summed over the lanes too.
+  CFCORE_KERNEL void form(Rows<double> a, Index size, Index columns) {
+    size_ = size;
+    const Index step = stride();
+    double *const re = re_, *const im = im_;
+    for (Index j = 0; j < size; ++j) {
+      const Index last = j * step + (packets_for(size) - 1) * lanes;
+      Vec::all(0).store(re + last), Vec::all(0).store(im + last);
+    }
+    outer_square<false>(a, size, columns, watch_, [&](Index i, Index j, Entry entry) {
+      const Number sum = sum_of(entry);
+      re[j + i * step] = re[i + j * step] = sum.real();
+      im[j + i * step] = -sum.imag();
+      im[i + j * step] = sum.imag();
+    });
+  }
+
+  // Returns the sum of A_kk (A^-1)_kk, which is infinite if the matrix is not positive definite.
+  CFCORE_KERNEL double invert() {
+    std::fill_n(scale_, stride(), 0.0);
+    for (Index k = 0; k < size_; ++k) scale_[k] = 1 / std::sqrt(strengths_[k] = re_[k + k * stride()]);
+    rescale();
+    for (Index p = 0; p < size_; ++p) {
+      check_now_and_then(p, watch_);
+      if (!eliminate(p)) return infinity;
+    }
+    double condition = 0;
+    for (Index k = 0; k < size_; ++k) condition += re_[k + k * stride()];
+    rescale();
+    return condition;
+  }
+
+  // The largest diagonal entry of A times the largest of its inverse.
+  double imbalance() const {
+    double weakest = 0;
+    for (Index k = 0; k < size_; ++k) weakest = std::max(weakest, re_[k + k * stride()]);
+    return weakest * *std::max_element(strengths_, strengths_ + size_);
+  }
+
+  // Some columns, as the rows of a product's left factor.
+  template <int count>
+  Broadcast<1, count> columns(Index first, Size<count> size) const {
+    Broadcast<1, count> picked{{}, im_ - re_};
+    unrolled(size, [&](int r) { picked.row[r] = re_ + (first + r) * stride(); });
+    return picked;
+  }
+
+ private:
+  Index stride() const { return packets_ * lanes; }
+
+  void rescale() {
+    const Index step = stride(), size = size_;
+    double *const re = re_, *const im = im_, *const scale = scale_;
+    for (Index j = 0; j < size; ++j) {
+      for (Index i = 0, at = j * step; i < size; i += lanes, at += lanes) {
+        const Vec factor = Vec::load(scale + i) * Vec::all(scale[j]);
+        (Vec::load(re + at) * factor).store(re + at), (Vec::load(im + at) * factor).store(im + at);
+      }
+    }
+  }
+
+  // A step of Gauss and Jordan. On a unit diagonal no pivot is above 1, so that dividing the pivot's own
+  // row can be one more subtraction, with nothing to cancel.
+  bool eliminate(Index p) {
+    static constexpr double one_among_zeros[17] = {0, 0, 0, 0, 0, 0, 0, 0, 1};
+    const Index step = stride(), size = size_;
+    double *const re = re_, *const im = im_, *const pivot = pivot_;
+    if (!(re[p + p * step] > 0)) return false;
+    const Vec reciprocal = Vec::all(1 / re[p + p * step]);
+    for (Index i = 0, at = p * step; i < size; i += lanes, at += lanes) {
+      const Vec unit = p >= i && p < i + lanes ? Vec::load(one_among_zeros + 8 - (p - i)) : Vec::all(0);
+      ((Vec::load(re + at) - unit) * reciprocal).store(pivot + i);
+      (Vec::load(im + at) * reciprocal).store(pivot + step + i);
+      unit.store(re + at), Vec::all(0).store(im + at);
+    }
+    for (Index j = 0; j < size; ++j) {
+      const Entry factor{Vec::all(re[p + j * step]), Vec::all(im[p + j * step])};
+      for (Index i = 0, at = j * step; i < size; i += lanes, at += lanes) {
+        const Entry own = in_registers(Entry{Vec::load(pivot + i), Vec::load(pivot + step + i)});
+        (Vec::load(re + at) - own.re * factor.re + own.im * factor.im).store(re + at);
+        (Vec::load(im + at) - own.re * factor.im - own.im * factor.re).store(im + at);
+      }
+    }
+    return true;
+  }
+
+  Watch& watch_;
+  Index packets_, size_ = 0;
+  std::unique_ptr<Vec[]> storage_;
+  double *re_, *im_, *pivot_, *scale_, *strengths_;
+};
+
+}  // namespace cfcore

@@ -1,0 +1,46 @@
+// Anderson's acceleration of a fixed-point iteration.
+#pragma once
+
+#include <utility>
+
+#include "linalg/dense.hpp"
+
+namespace cfcore {
+
+class Anderson {
+ public:
+  void forget() { steps_.clear(); }
+
+  // The iteration leads from `point` to `image`. Returns the mix of recent images whose residuals, each
+  // entry times its `importance`, have the least norm.
+  Array mix(const Array& point, Array image, const Array& importance, Watch& watch) {
+    if (length(steps_) == memory) steps_.erase(steps_.begin());
+    steps_.push_back({image - point, image});
+    const Index count = length(steps_) - 1;
+    const Array residual = steps_.back().residual * importance;
+    std::vector<Array> changes;
+    Matrix products(count, count);
+    Array shares(count);
+    for (Index i = 0; i < count; ++i) {
+      changes.emplace_back(residual - steps_[i].residual * importance);
+      shares[i] = dot(changes[i], residual);
+      for (Index j = 0; j <= i; ++j) products(i, j) = products(j, i) = dot(changes[i], changes[j]);
+      products(i, i) *= 1 + ridge;
+    }
+    if (!solve_positive_definite(std::move(products), shares, watch)) return image;
+    for (Index i = 0; i < count; ++i) image += shares[i] * (steps_[i].image - steps_.back().image);
+    return image;
+  }
+
+ private:
+  struct Step {
+    Array residual, image;
+  };
+
+  static constexpr Index memory = 10;
+  static constexpr double ridge = 1e-8;
+
+  std::vector<Step> steps_;
+};
+
+}  // namespace cfcore

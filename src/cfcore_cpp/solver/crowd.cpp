@@ -1,0 +1,128 @@
+#include "solver/crowd.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "linalg/anderson.hpp"
+#include "solver/first_order.hpp"
+#include "solver/mean_field.hpp"
+
+namespace cfcore {
+namespace {
+
+constexpr double least_crowd = 96;  // with fewer antennas on, a Hessian over all of them is as quick
+
+Limits tightened(Limits limits, double margin) {
+  limits.antenna *= 1 - margin;
+  for (Budget& budget : limits.budgets) budget.limit *= 1 - margin;
+  return limits;
+}
+
+class Crowd {
+ public:
+  Crowd(Run& run, Iterate start) : run_(run), goal_(run.goal()), at_(std::move(start)) {}
+
+  Iterate settle() {
+    while (!run_.must_stop(at_) && !run_.meets_goal(at_)) {
+      if (idle_steps_ > patience || !take_step()) return best_.valid() ? std::move(best_) : std::move(at_);
+    }
+    return std::move(at_);
+  }
+
+ private:
+  static constexpr int patience = 24;
+  static constexpr double linear_reach =
+      0.02;  // the distance within which steps are alike enough to be mixed
+
+  bool take_step() {
+    Watch& watch = run_.model().watch();
+    const double caution = 0.3 * std::min(at_.certificate.gap, 1.0) + caution_;
+    const Forecast forecast = mean_field_step(at_, near_, tightened(goal_.limits, margin()), caution, watch);
+    if (!forecast.weights.allFinite()) return false;
+    if (at_.distance() > linear_reach && caution_ == 0) anderson_.forget();
+    // The forecast alone says who is off.
+    const Array weights = anderson_.mix(at_.weights, forecast.weights, at_.slopes, watch)
+                              .max(forecast.weights / 2)
+                              .min(2 * forecast.weights);
+
+    if (contraction_ * at_.distance() < 2 * at_.error) run_.use_full_precision();
+    const Request request = request_for(forecast);
+    Iterate next = run_.measure(weights, request);
+    if (!next.valid() && !run_.exhausted()) next = run_.measure((weights + at_.weights) / 2, request);
+    if (!next.valid()) return false;
+    move_to(std::move(next));
+    return true;
+  }
+
+  // The limits must be kept far more exactly than the gap is closed. Aiming just within them spends a quarter
+  // of the gap to save those steps.
+  double margin() const { return goal_.tol / std::max(1.0, 4 * (at_.trace() / at_.cost() - 1)); }
+
+  Request request_for(const Forecast& forecast) const {
+    const Certificate& certificate = at_.certificate;
+    Request request;
+    request.by_user = true;
+    request.previous = &at_;
+    request.expected_distance = contraction_ * std::max(certificate.gap, certificate.excess * goal_.tol /
+                                                                             (margin() + largest_excess));
+    if (certificate.gap < 0.3 && !suffices(forecast)) request.hessian_antennas = least_firm(forecast);
+    return request;
+  }
+
+  // Whether the near field at hand is recent, and has the undecided antennas.
+  bool suffices(const Forecast& forecast) const {
+    if (near_.antennas.empty() || measured_at_ > 0.01) return false;
+    const Index wanted = std::min((forecast.firmness < 1).count(), length(near_.antennas) - 1);
+    const bool is_late = at_.distance() < 1e-5 && idle_steps_ == 0;
+    return is_late || (pick(forecast.firmness, near_.antennas) < 1).count() >= wanted;
+  }
+
+  Indices least_firm(const Forecast& forecast) const {
+    constexpr Index spare = 64, always_affordable = 256;
+    Indices chosen = positive_entries(at_.slopes);
+    sort_descending(chosen, -forecast.firmness);
+    Index count = std::min(length(chosen), (forecast.firmness < 1).count() + spare);
+    while (count > always_affordable && !is_affordable(run_, count)) count -= 1 + count / 8;
+    chosen.resize(count);
+    std::sort(chosen.begin(), chosen.end());
+    return chosen;
+  }
+
+  void move_to(Iterate next) {
+    if (next.hessian.size() > 0) {
+      near_ = NearField(next, run_.model().watch());
+      measured_at_ = next.distance();
+    }
+    contraction_ = std::clamp(std::sqrt(contraction_ * next.distance() / at_.distance()), 0.01, 1.0);
+    if (next.distance() < 0.9 * record_) {
+      record_ = next.distance();
+      idle_steps_ = 0;
+      caution_ *= 0.5;
+      best_ = next;
+    } else if (++idle_steps_ % 4 == 0) {
+      caution_ = std::clamp(4 * caution_, 0.01, 1.0);
+      anderson_.forget();
+      if (next.is_near_rounding()) run_.use_full_precision();
+    }
+    at_ = std::move(next);
+  }
+
+  Run& run_;
+  const Goal& goal_;
+  Iterate at_, best_;
+  NearField near_;
+  Anderson anderson_;
+  double record_ = infinity, measured_at_ = infinity, contraction_ = 1, caution_ = 0;
+  int idle_steps_ = 0;
+};
+
+}  // namespace
+
+bool is_crowded(const Run& run, double antennas) {
+  return run.goal().limits.any() && run.model().splits_by_user() && antennas >= least_crowd;
+}
+
+Iterate settle_crowd(Run& run, Iterate at) { return Crowd(run, std::move(at)).settle(); }
+
+}  // namespace cfcore
