@@ -20,14 +20,19 @@ from soak_tools import (
 )
 
 WELL_CONDITIONED = 1e3
+CROWDED_EVERY = 41  # shares no factor with the number of kinds
 
 
 def draw_problem(seed):
-    """The arguments of cf.solve, with limits on two problems in five and a schedule on three in ten."""
+    """The arguments of cf.solve, with limits on two problems in five and a schedule on three in ten.
+
+    A few have hundreds of antennas, and limits that keep many of them on.
+    """
+    crowded = seed % CROWDED_EVERY == CROWDED_EVERY - 1
     rng = np.random.default_rng([7, seed])
     scale, medium, scheduled = 10 ** rng.uniform(-12, 9), rng.random() < 0.1, rng.random() < 0.3
     users = rng.integers(1, 17 if medium else 7)
-    antennas = users + rng.integers(0, 80 if medium else 16)
+    antennas = users + rng.integers(0, 80 if medium else 16) + (rng.integers(100, 300) if crowded else 0)
     subcarriers = rng.integers(1, 70) if medium else rng.choice([1, 1, 2, 3, 4, 5, 8, 9, 16, 23])
     users += scheduled * rng.integers(5)
     channel = scale * draw_channel(rng, KINDS[seed % len(KINDS)], subcarriers, users, antennas)
@@ -42,9 +47,10 @@ def draw_problem(seed):
         problem["served"] = draw_schedule(rng, subcarriers, users)
         problem["channel"][~problem["served"]] = np.nan
     h, served = normalised(problem)
-    if rng.random() < 0.4 and condition(h, served) < 1e6:
+    if (rng.random() < 0.4 or crowded) and condition(h, served) < 1e6:
         power = reference.amplitudes(np.linalg.pinv(h)) ** 2
-        problem |= draw_limits(rng, power, problem["antennas_per_ap"], 0.6, 1.5)
+        low = 0.9 * np.sqrt(power.mean() / power.max()) if crowded else 0.6
+        problem |= draw_limits(rng, power, problem["antennas_per_ap"], low, 1 if crowded else 1.5)
     if rng.random() < 0.1:
         problem["initial"] = rng.random(antennas) * (rng.random(antennas) < 0.7)
     if rng.random() < 0.1:

@@ -35,9 +35,21 @@ def test_large_arrays_whether_or_not_the_aps_fade_independently(flat):
     assert_certified(cf.solve(channel, *link, antennas_per_ap=32), channel, *link)
 
 
-@pytest.mark.parametrize(("users", "antennas"), [(1, 1), (2, 9), (5, 5), (8, 64), (40, 400)])
-def test_one_subcarrier_is_solved_like_two_that_are_the_same(users, antennas):
-    channel = faded_channel(1, 1, users, antennas)
-    alone, twice = cf.solve(channel, 1.0, 1.0), cf.solve(channel.repeat(2, axis=0), 1.0, 1.0)
+@pytest.mark.parametrize("subcarriers", [1, 2, 3])
+@pytest.mark.parametrize(("users", "antennas"), [(1, 1), (2, 9), (5, 5), (8, 64), (17, 33), (40, 400)])
+def test_a_few_subcarriers_are_solved_like_nine_copies_of_them(subcarriers, users, antennas):
+    channel = faded_channel(1, subcarriers, users, antennas)
+    alone, copied = cf.solve(channel, 1.0, 1.0), cf.solve(channel.repeat(9, axis=0), 1.0, 1.0)
     assert_certified(alone, channel)
-    assert amplitude_sum(twice) == pytest.approx(np.sqrt(2) * amplitude_sum(alone), rel=2e-8)
+    assert amplitude_sum(copied) == pytest.approx(3 * amplitude_sum(alone), rel=2e-8)
+
+
+@pytest.mark.parametrize("subcarriers", [3, 5, 16])
+@pytest.mark.parametrize("limited", [False, True])
+def test_threads_that_share_a_block_change_no_digit(subcarriers, limited):
+    channel = faded_channel(2, subcarriers, 23, 301)
+    limit = cf.zero_forcing(channel, 1.0, 1.0).antenna_power.max() if limited else None
+    alone, *shared = (cf.solve(channel, 1.0, 1.0, power_limit=limit, threads=count) for count in (1, 2, 5))
+    assert_certified(alone, channel, power_limit=limit)
+    for solution in shared:
+        np.testing.assert_array_equal(solution.precoder, alone.precoder)

@@ -37,6 +37,23 @@ void solve_in_every_way(Case& test, bool exotic) {
   expect(test.solve(options).subcarrier == test.problem.subcarriers - 1, "the subcarrier of the NaN");
 }
 
+// Hundreds of antennas at their limits, on so few subcarriers that threads share one block.
+void solve_a_crowd(int subcarriers, int users, int antennas) {
+  Case test(current_seed, subcarriers, users, antennas);
+  test.draw_aps();
+  if (test.up_to(3) == 1) test.draw_schedule(users);
+  cfcore::Options options;
+  const cfcore::Result even =
+      cfcore::precode(test.problem, std::vector<double>(antennas, 1), options, test.precoder.data());
+  test.set_limits(even, 1.05);
+  const cfcore::Result alone = test.expect_solved(options);
+  test.expect_within_limits(alone);
+  options.threads = 3;
+  expect(test.expect_solved(options).weights == alone.weights, "the same result on more threads");
+  options.initial = alone.weights;
+  test.expect_within_limits(test.expect_solved(options));
+}
+
 void interrupt_a_long_solve() {
   Case test(0, 64, 8, 200);
   const cfcore::Options options{cfcore::Method::fixed_point, 1e-13, 1 << 30, 3, {}, {}, {},
@@ -68,6 +85,7 @@ int main(int argc, char** argv) {
       for (int k = 0; duplicates && k < users; ++k) test.at(q, k, 0) = test.at(q, k, 1);
     }
     solve_in_every_way(test, near_dependent);
+    if (current_seed % 5 == 4) solve_a_crowd(up_to(16), up_to(20), 150 + up_to(150));
     stress_grid(static_cast<int>(test.problem.subcarriers), users, antennas);
     stress_sinr(static_cast<int>(test.problem.subcarriers), users, antennas);
   }
