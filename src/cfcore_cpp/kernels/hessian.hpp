@@ -52,16 +52,18 @@ CFCORE_KERNEL void add_hessian_rows(const HessianFactors<Real>& factors, const I
     return row_pair(matrix, antennas[2 * pair], antennas[std::min(2 * pair + 1, last)]);
   };
   // A panel of columns stays in the second-level cache while all rows pass by.
-  constexpr Index panel_bytes = 128 << 10;
-  const Index panel = std::clamp<Index>(panel_bytes / (2 * users * Index{sizeof(Complex<Real>)}), 1, 64);
+  constexpr Index panel_bytes = 128 << 10, widest = 32;
+  const Index panel = std::clamp<Index>(panel_bytes / (2 * users * Index{sizeof(Complex<Real>)}), 1, widest);
+  Lanes<Real> row_of_tiles[widest][4];
   constexpr Size<2> two;
   for (Index begin = 0; begin < pairs; begin += panel) {
     if (begin > 0) watch.check();
     for (Index i = std::max(begin, first_pair); i < pairs; ++i) {
       const Rows<Real> h_n = pair_of(channel, i), s_n = pair_of(streams, i);
-      for (Index j = begin, end = std::min(begin + panel, i + 1); j < end; ++j) {
+      const Index end = std::min(begin + panel, i + 1);
+      for (Index j = begin; j < end; ++j) {
         const Rows<Real> y_m = pair_of(solved, j);
-        Lanes<Real> products[4];
+        auto& products = row_of_tiles[j - begin];
         const auto combine = [&](const auto* once, const auto* twice) {
           unrolled(Size<4>{}, [&](int e) {
             const Complex<Real> a = once[e / 2][e % 2], b = twice[e / 2][e % 2];
@@ -76,8 +78,10 @@ CFCORE_KERNEL void add_hessian_rows(const HessianFactors<Real>& factors, const I
           const auto once = row_products(h_n, two, y_m, two, 0, users);
           combine(once.at, row_products(s_n, two, pair_of(streams, j), two, 0, stream_count).at);
         }
-        add_four_sums(products, sums + hessian_tile_offset(i, j));
       }
+      // Apart from the products, which would wait for each sum's long chain of additions.
+      for (Index j = begin; j < end; ++j)
+        add_four_sums(row_of_tiles[j - begin], sums + hessian_tile_offset(i, j));
     }
   }
 }

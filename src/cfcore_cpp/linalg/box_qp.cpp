@@ -6,29 +6,27 @@
 namespace cfcore {
 namespace {
 
-enum class Side { free, lower, upper };
-
 // Works on the problem scaled to a unit diagonal, but makes no copy of the Hessian.
 class BoxQp {
+  using Column = Eigen::Map<Array>;
+
  public:
   BoxQp(const Matrix& hessian, const Array& gradient, const Array& lower, const Array& upper, double ridge,
         Watch& watch)
-      : size_(gradient.size()),
-        scale_(diagonal(hessian).max(1e-200).sqrt().inverse()),
-        hessian_(hessian),
-        gradient_(gradient * scale_),
-        lower_(lower / scale_),
-        upper_(upper / scale_),
-        ridge_(ridge),
-        watch_(watch),
-        sides_(size_),
-        factor_(size_, size_) {}
+      : size_(gradient.size()), hessian_(hessian), ridge_(ridge), watch_(watch), factor_(size_, size_) {
+    scale_ = hessian.diagonal().array().max(1e-200).sqrt();
+    lower_ = lower * scale_, upper_ = upper * scale_;
+    scale_ = scale_.inverse();
+    gradient_ = gradient * scale_;
+  }
 
   Array solve(const Array& lower, const Array& upper) {
     if (!pivot_in_blocks()) pivot_singly();
-    Array step = (step_ * scale_).max(lower).min(upper);
+    Array step(size_);
     for (Index i = 0; i < size_; ++i) {
-      if (sides_[i] != Side::free) step[i] = sides_[i] == Side::lower ? lower[i] : upper[i];
+      const double by_side[] = {lower[i], std::min(std::max(step_[i] * scale_[i], lower[i]), upper[i]),
+                                upper[i]};
+      step[i] = by_side[static_cast<int>(side_[i]) + 1];
     }
     return step;
   }
@@ -39,74 +37,75 @@ class BoxQp {
   // What the scaled diagonal lacks to be one plus the ridge.
   double lift(Index i) const { return 1 + ridge_ - entry(i, i); }
 
-  Array gradient_at(const Array& step) const {
-    Array gradient = times(hessian_, step * scale_);
-    for (Index i = 0; i < size_; ++i)
-      gradient[i] = gradient[i] * scale_[i] + lift(i) * step[i] + gradient_[i];
-    return gradient;
-  }
-  Array gradient_here() const { return gradient_at(step_); }
-  double value(const Array& step) const { return dot(step, gradient_at(step) + gradient_) / 2; }
-  Array clamped(const Array& step) const { return step.max(lower_).min(upper_); }
-
-  // How strongly a bound variable wants to leave its bound, beyond rounding in the caller's units.
-  double pull(const Array& gradient, Index i) const {
-    if (lower_[i] == upper_[i]) return 0;
-    return (sides_[i] == Side::lower ? -gradient[i] : gradient[i]) - 1e-14 * scale_[i];
+  // Adds what a move of one variable does to the gradient.
+  void follow(Index variable, double move) {
+    slope_ += move * scale_[variable] * hessian_.col(variable).array() * scale_;
+    slope_[variable] += move * lift(variable);
   }
 
-  void move_to(const Array& step) {
-    step_ = clamped(step);
+  // Most variables at a bound have not moved, and cost nothing here.
+  void find_slope() {
+    slope_ = gradient_;
     for (Index i = 0; i < size_; ++i) {
-      sides_[i] = step_[i] <= lower_[i] ? Side::lower : step_[i] >= upper_[i] ? Side::upper : Side::free;
+      if (step_[i] != 0) follow(i, step_[i]);
+    }
+  }
+
+  double value() {
+    find_slope();
+    return (step_ * (slope_ + gradient_)).sum() / 2;
+  }
+
+  // How strongly a variable wants to leave its bound, beyond rounding in the caller's units.
+  double pull(Index i, double slope) const {
+    return lower_[i] == upper_[i] ? 0 : side_[i] * slope - 1e-14 * scale_[i];
+  }
+
+  void clamp_and_take_sides() {
+    step_ = step_.max(lower_).min(upper_);
+    for (Index i = 0; i < size_; ++i) {
+      const bool low = step_[i] <= lower_[i];
+      side_[i] = (!low & (step_[i] >= upper_[i])) - low;
     }
   }
 
   void factor_free_variables() {
-    free_ = indices_where(size_, [&](Index i) { return sides_[i] == Side::free; });
-    while (true) {
-      for (Index j = 0; j < length(free_); ++j) {
+    free_ = indices_where(size_, [&](Index i) { return side_[i] == 0; });
+    const Index count = length(free_), *const free = free_.data();
+    const double* const scale = scale_.data();
+    for (;; ridge_ *= 30) {
+      for (Index j = 0; j < count; ++j) {
         double* const column = &factor_(0, j);
+        const double *const source = &hessian_(0, free[j]), own = scale[free[j]];
         std::fill_n(column, j, 0.0);
         column[j] = 1 + ridge_;
-        const double *const source = &hessian_(0, free_[j]), *const scale = scale_.data(),
-                            own = scale[free_[j]];
-        for (Index i = j + 1; i < length(free_); ++i) column[i] = source[free_[i]] * scale[free_[i]] * own;
+        for (Index i = j + 1; i < count; ++i) column[i] = source[free[i]] * scale[free[i]] * own;
       }
-      if (cholesky(factor_, length(free_), watch_) || ridge_ > 1e6) return;
-      ridge_ *= 30;
+      if (cholesky(factor_, count, watch_) || ridge_ > 1e6) return;
     }
   }
 
   // The move of the free variables, in their order, to their unconstrained minimum.
-  Array newton_move(const Array& gradient) {
-    Array move = -pick(gradient, free_);
-    solve_lower(factor_, move);
-    solve_upper(factor_, move);
-    return move;
+  void find_move() {
+    for (Index p = 0; p < length(free_); ++p) move_[p] = -slope_[free_[p]];
+    solve_lower(factor_, move_.data(), length(free_));
+    solve_upper(factor_, move_.data(), length(free_));
   }
 
   // Changes the side of every variable that is wrong at once. This usually ends in a few rounds, but may
   // cycle.
   bool pivot_in_blocks() {
-    move_to(-gradient_);
+    step_ = -gradient_;
+    clamp_and_take_sides();
     Index fewest_wrong = size_ + 1;
     for (int patience = 3; patience > 0;) {
       factor_free_variables();
       for (const Index i : free_) step_[i] = 0;  // or a wild earlier value would leave its rounding behind
-      put(step_, free_, newton_move(gradient_here()));
-      const Array gradient = gradient_here();
-      Index wrong = 0;
-      for (Index i = 0; i < size_; ++i) {
-        const Side before = sides_[i];
-        if (before != Side::free) {
-          if (pull(gradient, i) > 0) sides_[i] = Side::free;
-        } else if (step_[i] < lower_[i] || step_[i] > upper_[i]) {
-          sides_[i] = step_[i] < lower_[i] ? Side::lower : Side::upper;
-        }
-        wrong += sides_[i] != before;
-      }
-      step_ = clamped(step_);
+      find_slope();
+      find_move();
+      for (Index p = 0; p < length(free_); ++p) step_[free_[p]] = move_[p];
+      const Index wrong = change_wrong_sides();
+      step_ = step_.max(lower_).min(upper_);
       if (wrong == 0) return true;
       if (wrong >= fewest_wrong) --patience;
       fewest_wrong = std::min(fewest_wrong, wrong);
@@ -114,52 +113,68 @@ class BoxQp {
     return false;
   }
 
+  Index change_wrong_sides() {
+    move_ = step_ * scale_;
+    Index wrong = 0;
+    for (Index i = 0; i < size_; ++i) {
+      const double before = side_[i];
+      if (before == 0) {
+        side_[i] = (step_[i] > upper_[i]) - (step_[i] < lower_[i]);
+      } else if (lower_[i] < upper_[i]) {
+        const double slope = dot(&hessian_(0, i), move_.data(), size_) * scale_[i] + lift(i) * step_[i];
+        if (pull(i, slope + gradient_[i]) > 0) side_[i] = 0;
+      }
+      wrong += side_[i] != before;
+    }
+    return wrong;
+  }
+
   // The primal active-set method. It only goes downhill, and each change costs one update of the factor.
   void pivot_singly() {
-    const Array rest = clamped(Array::Zero(size_));
-    move_to(value(step_) < value(rest) ? Array(step_) : rest);
+    const double reached = value();
+    move_ = step_;
+    step_ = lower_.max(0.0).min(upper_);
+    if (reached < value()) step_ = move_;
+    clamp_and_take_sides();
     factor_free_variables();
-    Array gradient;
     for (Index changes = 0; changes < 10 * size_ + 50; ++changes) {
       watch_.check();
       // Following the few variables that move is far cheaper than a full product, but gathers rounding.
-      if (changes % (1 + size_ / 8) == 0) gradient = gradient_here();
-      if (move_until_blocked(newton_move(gradient), gradient)) continue;
+      if (changes % (1 + size_ / 8) == 0) find_slope();
+      find_move();
+      if (move_until_blocked()) continue;
       Index keenest = -1;
       for (Index i = 0; i < size_; ++i) {
-        if (sides_[i] != Side::free && pull(gradient, i) > (keenest < 0 ? 0 : pull(gradient, keenest)))
-          keenest = i;
+        if (pull(i, slope_[i]) > (keenest < 0 ? 0 : pull(keenest, slope_[keenest]))) keenest = i;
       }
       if (keenest < 0) return;
       release(keenest);
     }
   }
 
-  bool move_until_blocked(const Array& move, Array& gradient) {
+  bool move_until_blocked() {
     double share = 1;
     Index blocker = -1;
     for (Index p = 0; p < length(free_); ++p) {
-      const double room = (move[p] < 0 ? lower_ : upper_)[free_[p]] - step_[free_[p]];
-      if (std::abs(room) < share * std::abs(move[p])) {
-        share = std::abs(room / move[p]);
+      const double room = (move_[p] < 0 ? lower_ : upper_)[free_[p]] - step_[free_[p]];
+      if (std::abs(room) < share * std::abs(move_[p])) {
+        share = std::abs(room / move_[p]);
         blocker = p;
       }
     }
     for (Index p = 0; p < length(free_); ++p) {
-      const Index variable = free_[p];
-      step_[variable] += share * move[p];
-      gradient += share * move[p] * scale_[variable] * hessian_.col(variable).array() * scale_;
-      gradient[variable] += share * move[p] * lift(variable);
+      step_[free_[p]] += share * move_[p];
+      follow(free_[p], share * move_[p]);
     }
-    if (blocker >= 0) bind(blocker, move[blocker] < 0 ? Side::lower : Side::upper);
+    if (blocker >= 0) bind(blocker, move_[blocker] < 0 ? -1 : 1);
     return blocker >= 0;
   }
 
   // Deletes a row of the factor, and rotates the columns back into a triangle.
-  void bind(Index position, Side side) {
+  void bind(Index position, double side) {
     const Index variable = free_[position], remaining = length(free_) - 1;
-    sides_[variable] = side;
-    step_[variable] = (side == Side::lower ? lower_ : upper_)[variable];
+    side_[variable] = side;
+    step_[variable] = (side < 0 ? lower_ : upper_)[variable];
     for (Index j = 0; j <= remaining; ++j) {
       for (Index i = std::max(position, j - 1); i < remaining; ++i) factor_(i, j) = factor_(i + 1, j);
     }
@@ -177,25 +192,28 @@ class BoxQp {
 
   void release(Index variable) {
     const Index last = length(free_);
-    Array row(last);
+    double* const row = move_.data();
     for (Index p = 0; p < last; ++p) row[p] = entry(free_[p], variable);
-    solve_lower(factor_, row);
+    solve_lower(factor_, row, last);
     for (Index p = 0; p < last; ++p) factor_(last, p) = row[p];
-    factor_(last, last) = std::sqrt(std::max(1 + ridge_ - dot(row, row), ridge_));
+    factor_(last, last) = std::sqrt(std::max(1 + ridge_ - dot(row, row, last), ridge_));
     free_.push_back(variable);
-    sides_[variable] = Side::free;
+    side_[variable] = 0;
   }
 
+  Column column(Index index) { return {storage_.data() + index * size_, size_}; }
+
   Index size_;
-  Array scale_;
   const Matrix& hessian_;
-  Array gradient_, lower_, upper_;
   double ridge_;
   Watch& watch_;
-  Array step_;
-  std::vector<Side> sides_;
-  Indices free_;
   Matrix factor_;
+  Indices free_;
+  Array storage_ = Array(8 * size_);  // one allocation, which shows in the time of a small problem
+  Column scale_ = column(0), gradient_ = column(1), lower_ = column(2), upper_ = column(3);
+  Column step_ = column(4), slope_ = column(5);  // the gradient at the step
+  Column move_ = column(6);
+  Column side_ = column(7);  // -1 at the lower bound, 1 at the upper, and 0 if free
 };
 
 }  // namespace

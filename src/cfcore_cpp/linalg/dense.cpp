@@ -75,24 +75,27 @@ bool cholesky(Matrix& matrix, Index size, Watch& watch) {
   return kernels().factor_columns(matrix.data(), matrix.rows(), size, size, watch);
 }
 
-void solve_lower(const Matrix& factor, Array& right) {
-  for (Index j = 0, below = right.size() - 1; below >= 0; ++j, --below) {
-    right[j] /= factor(j, j);
-    const double solved = right[j];
-    right.tail(below) -= solved * factor.col(j).segment(j + 1, below).array();
+void solve_lower(const Matrix& factor, double* right, Index size) {
+  for (Index j = 0; j < size; ++j) {
+    const double *const column = &factor(0, j), solved = right[j] *= 1 / column[j];
+    Index i = j + 1;
+    for (; i + 2 <= size; i += 2) {  // a pair that the compiler makes one vector of
+      const double first = right[i] - solved * column[i], second = right[i + 1] - solved * column[i + 1];
+      right[i] = first, right[i + 1] = second;
+    }
+    if (i < size) right[i] -= solved * column[i];
   }
 }
 
-void solve_upper(const Matrix& factor, Array& right) {
-  for (Index j = right.size() - 1, below = 0; j >= 0; --j, ++below) {
-    right[j] = (right[j] - dot(&factor(j, j) + 1, &right[j] + 1, below)) / factor(j, j);
-  }
+void solve_upper(const Matrix& factor, double* right, Index size) {
+  for (Index j = size - 1, below = 0; j >= 0; --j, ++below)
+    right[j] = (right[j] - dot(&factor(j, j) + 1, right + j + 1, below)) * (1 / factor(j, j));
 }
 
 bool solve_positive_definite(Matrix matrix, Array& right, Watch& watch) {
   if (!cholesky(matrix, right.size(), watch)) return false;
-  solve_lower(matrix, right);
-  solve_upper(matrix, right);
+  solve_lower(matrix, right.data(), right.size());
+  solve_upper(matrix, right.data(), right.size());
   return true;
 }
 

@@ -23,9 +23,9 @@ Matrix outer(const Matrix& left, const Matrix& right);
 
 // Replaces the lower triangle of the leading square by its factor L. False if it is not positive definite.
 bool cholesky(Matrix& matrix, Index size, Watch& watch);
-// right <- L^-1 right, and right <- L^-T right, for the leading square of the size of `right`.
-void solve_lower(const Matrix& factor, Array& right);
-void solve_upper(const Matrix& factor, Array& right);
+// right <- L^-1 right, and right <- L^-T right, for the leading square of that size.
+void solve_lower(const Matrix& factor, double* right, Index size);
+void solve_upper(const Matrix& factor, double* right, Index size);
 // right <- matrix^-1 right. False, with `right` unchanged, if the matrix is not positive definite.
 bool solve_positive_definite(Matrix matrix, Array& right, Watch& watch);
 

@@ -32,7 +32,7 @@ Model::Model(Units units, double effort, Precoder precoder, int threads, Watch& 
       team_(static_cast<int>(std::min<Index>(threads, chunks_)), watch) {}
 
 Point Model::evaluate(const Array& weights, const Pass& pass) {
-  Point point = evaluate_unpriced(units_.priced ? unpriced(weights) : weights, pass);
+  Point point = units_.priced ? evaluate_unpriced(unpriced(weights), pass) : evaluate_unpriced(weights, pass);
   if (units_.priced) {
     point.weights = weights;
     point.slopes /= units_.price;

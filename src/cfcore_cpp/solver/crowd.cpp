@@ -66,7 +66,8 @@ class Crowd {
     request.previous = &at_;
     request.expected_distance = contraction_ * std::max(certificate.gap, certificate.excess * goal_.tol /
                                                                              (margin() + largest_excess));
-    if (certificate.gap < 0.3 && !suffices(forecast)) request.hessian_antennas = least_firm(forecast);
+    if ((certificate.gap < 0.3 || idle_steps_ > 0) && !suffices(forecast))
+      request.hessian_antennas = least_firm(forecast);
     return request;
   }
 
@@ -79,11 +80,12 @@ class Crowd {
   }
 
   Indices least_firm(const Forecast& forecast) const {
-    constexpr Index spare = 64, always_affordable = 256;
+    constexpr Index always_affordable = 256;
+    const Index spare = 64 * (1 + setbacks_);
     Indices chosen = positive_entries(at_.slopes);
     sort_descending(chosen, -forecast.firmness);
     Index count = std::min(length(chosen), (forecast.firmness < 1).count() + spare);
-    while (count > always_affordable && !is_affordable(run_, count)) count -= 1 + count / 8;
+    while (count > always_affordable + 64 * setbacks_ && !is_affordable(run_, count)) count -= 1 + count / 8;
     chosen.resize(count);
     std::sort(chosen.begin(), chosen.end());
     return chosen;
@@ -102,6 +104,8 @@ class Crowd {
       best_ = next;
     } else if (++idle_steps_ % 4 == 0) {
       caution_ = std::clamp(4 * caution_, 0.01, 1.0);
+      ++setbacks_;
+      measured_at_ = infinity;
       anderson_.forget();
       if (next.is_near_rounding()) run_.use_full_precision();
     }
@@ -114,7 +118,7 @@ class Crowd {
   NearField near_;
   Anderson anderson_;
   double record_ = infinity, measured_at_ = infinity, contraction_ = 1, caution_ = 0;
-  int idle_steps_ = 0;
+  int idle_steps_ = 0, setbacks_ = 0;
 };
 
 }  // namespace

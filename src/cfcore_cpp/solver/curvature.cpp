@@ -61,12 +61,17 @@ void Curvature::follow(const Iterate& from, Iterate& to) {
     return;
   }
   drift_ = drift_after(from, to.weights);
-  const Array move = pick(to.weights - from.weights, antennas_);
-  const Array before = pick(from.slopes, antennas_), after = pick(to.slopes, antennas_);
-  // An antenna alone has a curvature that goes with the cube of its slope.
-  const Array ratio = (after / before.max(1e-300)).max(0.5).min(2.0), growth = ratio * ratio.sqrt();
+  const Index size = length(antennas_);
+  Array move(size), change(size), growth(size);
+  for (Index p = 0; p < size; ++p) {
+    const Index n = antennas_[p];
+    // An antenna alone has a curvature that goes with the cube of its slope.
+    const double ratio = std::clamp(to.slopes[n] / std::max(from.slopes[n], 1e-300), 0.5, 2.0);
+    growth[p] = ratio * std::sqrt(ratio);
+    move[p] = to.weights[n] - from.weights[n];
+    change[p] = (from.slopes[n] - to.slopes[n]) * (from.slopes[n] + to.slopes[n]) * growth[p];
+  }
   hessian_ = scaled(std::move(hessian_), growth);
-  const Array change = (before.square() - after.square()) * growth;
   const Array predicted = times(hessian_, move);
   const double seen = dot(move, change), expected = dot(move, predicted);
   // A change in the slopes that is mostly rounding would spoil the matrix.

@@ -86,11 +86,12 @@ class Momentum {
     if (step == 0) return amplitudes_with_revival(at);
     constexpr double most = 2.718281828459045;  // of an extra factor; more would overshoot what a slope tells
     const double level = at.cost() / at.trace();
-    Array slopes = (level * at.slopes).max(1e-30), extra(slopes.size());
+    const auto slopes = (level * at.slopes).max(1e-30);
+    Array extra = slopes;
     // An antenna that has turned round would only swing, so it starts again from a plain step.
     for (Index n = 0; n < extra.size(); ++n) {
-      const double kept[] = {slopes[n] * velocity_[n], 1};
-      extra[n] = kept[(slopes[n] - 1) * (velocity_[n] - 1) < 0];
+      const double by_turn[] = {extra[n] * velocity_[n], 1};
+      extra[n] = by_turn[(extra[n] - 1) * (velocity_[n] - 1) < 0];
     }
     extra = extra.sqrt().max(1 / most).min(most);
     velocity_ = slopes * extra;

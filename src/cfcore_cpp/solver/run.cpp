@@ -30,6 +30,13 @@ double single_precision_reach(const Request& request, double tol) {
              : usual;
 }
 
+void keep_skipped_slopes(Iterate& iterate, const Iterate& previous) {
+  for (Index n = 0; n < iterate.slopes.size(); ++n) {
+    const double by_presence[] = {previous.slopes[n], iterate.slopes[n]};
+    iterate.slopes[n] = by_presence[iterate.slopes[n] > 0];
+  }
+}
+
 void skip_idle(Pass& pass, const Array& weights, const Request& request) {
   const Index *wanted = pass.hessian_antennas.data(), *const end = wanted + pass.hessian_antennas.size();
   Index kept = 0;
@@ -62,7 +69,7 @@ Iterate Run::attempt(const Array& weights, const Pass& pass, const Iterate* prev
   static_cast<Point&>(iterate) = model_.evaluate(weights, pass);
   iterate.complete = pass.antennas.size() == goal_.antennas.size();
   iterate.rigorous = iterate.complete && iterate.precision == Precision::full && pass.slack == 0;
-  if (!iterate.complete) iterate.slopes = (iterate.slopes > 0).select(iterate.slopes, previous->slopes);
+  if (!iterate.complete) keep_skipped_slopes(iterate, *previous);
   iterate.certificate = certify(iterate, goal_.limits, goal_.objective);
   if (iterate.hessian.size() > 0) iterate.hessian_antennas = pass.hessian_antennas;
   iterate.serial = attempts_++;

@@ -58,24 +58,31 @@ Step free_step(const Iterate& at, const Curvature& curvature, Watch& watch) {
   const Indices& antennas = curvature.antennas();
   const Index size = length(antennas);
   // The matrix stays as it is, and the variables are scaled.
-  Array gradient(size), stretch(size), aim(size), lower(size), upper(size);
+  Array aim(size), lower(size), upper(size);
+  const auto slope_at = [&](Index p) { return std::max(at.slopes[antennas[p]], 0.05); };
+  const auto gradient_at = [&](Index p) { return 1 - at.slopes[antennas[p]] * at.slopes[antennas[p]]; };
   for (Index p = 0; p < size; ++p) {
-    const double weight = at.weights[antennas[p]], measured = at.slopes[antennas[p]],
-                 slope = std::max(measured, 0.05), root = std::sqrt(slope);
-    gradient[p] = 1 - measured * measured;
-    stretch[p] = slope * root;
+    const double weight = at.weights[antennas[p]], slope = slope_at(p), root = std::sqrt(slope);
+    const double by_movability[] = {0, infinity};
     aim[p] = 2 * (1 - slope) * root;
-    lower[p] = -weight / stretch[p];
-    upper[p] = weight > 0 || measured > 1 ? infinity : 0;
+    lower[p] = -weight / (slope * root);
+    upper[p] = by_movability[(weight > 0) | (slope > 1)];
   }
   Array move = solve_box_qp(curvature.hessian(), aim, lower, upper, curvature.rounding(), watch);
-  for (Index p = 0; p < size; ++p)
-    move[p] = move[p] > lower[p] ? move[p] * stretch[p] : -at.weights[antennas[p]];
-  if (!(dot(gradient, move) < 0))
-    move = solve_box_qp(curvature.hessian(), gradient, -pick(at.weights, antennas), upper,
-                        curvature.rounding(), watch);
+  double descent = 0;
+  for (Index p = 0; p < size; ++p) {
+    const double by_side[] = {-at.weights[antennas[p]], move[p] * slope_at(p) * std::sqrt(slope_at(p))};
+    move[p] = by_side[move[p] > lower[p]];
+    descent += gradient_at(p) * move[p];
+  }
+  if (!(descent < 0)) {
+    for (Index p = 0; p < size; ++p) aim[p] = gradient_at(p);
+    move = solve_box_qp(curvature.hessian(), aim, -pick(at.weights, antennas), upper, curvature.rounding(),
+                        watch);
+    descent = dot(aim, move);
+  }
 
-  const double descent = dot(gradient, move), before = at.weights.sum() + at.trace();
+  const double before = at.weights.sum() + at.trace();
   return {[&at, &antennas, move = std::move(move)](double share) {
             Array weights = at.weights;
             for (Index p = 0; p < move.size(); ++p)

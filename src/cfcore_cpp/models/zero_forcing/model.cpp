@@ -12,6 +12,7 @@ namespace {
 Reals target_scales(const Problem& problem) {
   const bool varies = std::max(length(problem.target_snr), length(problem.noise_powers)) > problem.users;
   Reals scales;
+  scales.reserve((varies ? problem.subcarriers : 1) * problem.users);
   for (Index q = 0; q < (varies ? problem.subcarriers : 1); ++q) {
     for (Index k = 0; k < problem.users; ++k)
       scales.push_back(1 / std::sqrt(of_link(problem.target_snr, problem, q, k)) /
