@@ -56,19 +56,18 @@ void check_aps(const Problem& problem) {
 }
 
 // To within a millionth of the trace, which forgives single precision. `matrix` has rows of length `stride`.
-bool is_covariance(const Number* matrix, Index stride, Index size) {
+bool is_covariance(const Number* matrix, Index stride, Index size, Numbers& factor) {
   double trace = 0;
   for (Index i = 0; i < size; ++i) trace += matrix[i * stride + i].real();
   if (!not_negative(trace)) return false;
   const double scale = trace > 1e-300 ? 1 / trace : 1e300, slack = 1e-6;
-  Numbers factor(size * size);
   for (Index i = 0; i < size; ++i) {
     for (Index j = 0; j <= i; ++j) {
       Number rest = matrix[i * stride + j] * scale;
       if (!(std::norm(rest - std::conj(matrix[j * stride + i]) * scale) <= slack * slack)) return false;
       for (Index k = 0; k < j; ++k) rest -= factor[i * size + k] * std::conj(factor[j * size + k]);
       if (i == j && !(rest.real() + slack > 0)) return false;
-      factor[i * size + j] = i == j ? std::sqrt(rest.real() + slack) : rest / factor[j * size + j].real();
+      factor[i * size + j] = i == j ? 1 / std::sqrt(rest.real() + slack) : rest * factor[j * size + j].real();
     }
   }
   return true;
@@ -133,8 +132,9 @@ void check_sinr(const Problem& problem, const Knowledge& knowledge, const Option
   if (knowledge.error_covariance.empty()) return;
   require(length(knowledge.error_covariance) == links * size * size,
           "error_covariance must be (users, APs, M, M), for the largest AP's M");
+  Numbers scratch(size * size);
   for (Index link = 0; link < links; ++link) {
-    require(is_covariance(&knowledge.error_covariance[link * size * size], size, counts[link % aps]),
+    require(is_covariance(&knowledge.error_covariance[link * size * size], size, counts[link % aps], scratch),
             "every error_covariance must be finite, Hermitian and positive semidefinite");
   }
 }

@@ -4,6 +4,7 @@
 #include "kernels/dense.hpp"
 #include "models/sinr/central.hpp"
 #include "models/sinr/local.hpp"
+#include "models/sinr/snapshot.hpp"
 #include "models/zero_forcing/narrowband.hpp"
 
 namespace cfcore {
@@ -15,6 +16,8 @@ std::unique_ptr<ZeroForcingKernel> zero_forcing_kernel(const Workplace& workplac
 }
 
 std::unique_ptr<SinrKernel> sinr_kernel(const Workplace& workplace, const Deployment& deployment) {
+  if (Snapshot::suits(workplace.channel, deployment))
+    return std::make_unique<Snapshot>(workplace, deployment);
   if (deployment.local) return std::make_unique<Local>(workplace, deployment);
   return std::make_unique<Central>(workplace, deployment);
 }

@@ -49,6 +49,11 @@ struct Channel {
   Index precoder_entries() const { return subcarriers * antennas * users; }
 };
 
+inline float rounded_to_single(double value) {
+  const volatile float narrow = static_cast<float>(value);  // GCC 12 may drop a vectorised round trip
+  return narrow;
+}
+
 // Row-major (subcarriers, antennas, users).
 struct Precoder {
   void* data = nullptr;

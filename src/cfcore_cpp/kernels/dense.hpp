@@ -78,6 +78,10 @@ inline void add_small_product(const MatrixProduct& p) {
   for (Index begin = 0; begin < p.depth; begin += depth_step) {
     const Index end = std::min(begin + depth_step, p.depth);
     Index row = 0;
+    if constexpr (tile_height == 4) {
+      for (; row + 4 * lanes <= p.rows; row += 4 * lanes)
+        add_strip<4>(p, row, begin, end, Vec::all(p.factor));
+    }
     for (; row + 2 * lanes <= p.rows; row += 2 * lanes) add_strip<2>(p, row, begin, end, Vec::all(p.factor));
     if (row + lanes <= p.rows) add_strip<1>(p, row, begin, end, Vec::all(p.factor));
     if (p.rows % lanes) add_strip<1>(p, p.rows - lanes, begin, end, Vec::load(last_factors));

@@ -30,20 +30,21 @@ class SmallInverse {
 
   // The matrix becomes a a^H, summed over the lanes too.
   CFCORE_KERNEL void form(Rows<double> a, Index size, Index columns) {
-    size_ = size;
-    const Index step = stride();
-    double *const re = re_, *const im = im_;
-    for (Index j = 0; j < size; ++j) {
-      const Index last = j * step + (packets_for(size) - 1) * lanes;
-      Vec::all(0).store(re + last), Vec::all(0).store(im + last);
-    }
-    outer_square<false>(a, size, columns, watch_, [&](Index i, Index j, Entry entry) {
-      const Number sum = sum_of(entry);
-      re[j + i * step] = re[i + j * step] = sum.real();
-      im[j + i * step] = -sum.imag();
-      im[i + j * step] = sum.imag();
-    });
+    const Setter set = resize(size);
+    outer_square<false>(a, size, columns, watch_,
+                        [&](Index i, Index j, Entry entry) { set(i, j, sum_of(entry)); });
   }
+
+  // From entry(i, j) for the lower triangle.
+  template <class Source>
+  void assign(Index size, Source entry) {
+    const Setter set = resize(size);
+    for (Index j = 0; j < size; ++j) {
+      for (Index i = j; i < size; ++i) set(i, j, entry(i, j));
+    }
+  }
+
+  Number at(Index i, Index j) const { return {re_[i + j * stride()], im_[i + j * stride()]}; }
 
   // Returns the sum of A_kk (A^-1)_kk, which is infinite if the matrix is not positive definite.
   CFCORE_KERNEL double invert() {
@@ -76,6 +77,27 @@ class SmallInverse {
   }
 
  private:
+  // Of an entry and its mirror image.
+  struct Setter {
+    void operator()(Index i, Index j, Number value) const {
+      re[j + i * step] = re[i + j * step] = value.real();
+      im[j + i * step] = -value.imag();
+      im[i + j * step] = value.imag();
+    }
+    double *re, *im;
+    Index step;
+  };
+
+  // Lanes past the last row become zero.
+  Setter resize(Index size) {
+    size_ = size;
+    for (Index j = 0; j < size; ++j) {
+      const Index last = j * stride() + (packets_for(size) - 1) * lanes;
+      Vec::all(0).store(re_ + last), Vec::all(0).store(im_ + last);
+    }
+    return {re_, im_, stride()};
+  }
+
   Index stride() const { return packets_ * lanes; }
 
   void rescale() {

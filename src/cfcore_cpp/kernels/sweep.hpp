@@ -182,7 +182,9 @@ inline void scale_precoder(const Workplace& workplace, const double* factors) {
   using Vec = Lanes<double>;
   const Channel& channel = workplace.channel;
   Reals row(2 * channel.antennas * channel.users);
-  for (Index i = 0; i < length(row); ++i) row[i] = factors[i / 2 % channel.users];
+  for (Index i = 0; i < length(row);) {
+    for (Index user = 0; user < channel.users; ++user, i += 2) row[i] = row[i + 1] = factors[user];
+  }
   workplace.workers.run(workplace.chunks, [&](Index part, int) {
     for (Index q = channel.subcarriers * part / workplace.chunks;
          q < channel.subcarriers * (part + 1) / workplace.chunks; ++q) {

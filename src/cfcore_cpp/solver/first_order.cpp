@@ -114,6 +114,12 @@ void drop_fading(Array& weights, const Iterate& at, int step) {
   }
 }
 
+// Where a Hessian is so large that it is taken roughly, every antenna that goes first saves much factoring.
+int extra_steps(const Run& run, Index antennas) {
+  const Model& model = run.model();
+  return model.hessian_effort(antennas, run.takes_rough_hessians()) < model.hessian_effort(antennas) ? 3 : 0;
+}
+
 // The first steps are long, and need slopes only to some per cent. Later ones choose the antennas.
 Index enough_subcarriers(int pass) { return pass < 3 ? 64 : 384; }
 
@@ -143,7 +149,8 @@ Iterate approach(Run& run, Iterate at, int steps) {
     Array weights = momentum.push(at, step);
     drop_fading(weights, at, step);
     const Index on = count_positive(weights);
-    const bool last = step + 1 >= steps && (step + 1 >= most_steps || is_affordable(run, on));
+    const bool last =
+        step + 1 >= steps + extra_steps(run, on) && (step + 1 >= most_steps || is_affordable(run, on));
     if (last && on > most_antennas) keep_largest(weights, most_antennas);
 
     const auto measure = [&](const Array& trial) {

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "kernels/channel.hpp"
+#include "kernels/tiles.hpp"
 #include "models/sinr/kernel.hpp"
 
 namespace cfcore {
@@ -43,7 +44,7 @@ class ErrorBlocks {
     find_spans();
     whitening.clear(), filtering.clear(), whitened_row.assign(antennas.size(), -1);
     has_error = deployment_.covariance || deployment_.variance;
-    leakage.assign(has_error ? entries * user_count : 0, 0);
+    leakage.resize(std::max(length(leakage), has_error ? entries * user_count : 0));
     damping.assign(task.hessian_antennas.empty() ? 0 : entries, 0);
     condition = 0;
     for (const Span& span : spans) add_span(span);
@@ -51,9 +52,8 @@ class ErrorBlocks {
 
   // A user's error covariance over the rows of a span, times their uplink power.
   struct Link {
-    Number at(Index a, Index b) const {
-      return matrix ? matrix[(antennas[a] - first) * stride + antennas[b] - first] * factor : factor;
-    }
+    Index offset(Index a, Index b) const { return (antennas[a] - first) * stride + antennas[b] - first; }
+    Number at(Index a, Index b) const { return matrix ? matrix[offset(a, b)] * factor : factor; }
 
     const Number* matrix;  // or null, for a variance
     const Index* antennas;
@@ -123,23 +123,40 @@ class ErrorBlocks {
     const Index size = span.size, slots = user_count_;
     weights_.resize(size);
     for (Index a = 0; a < size; ++a) weights_[a] = weight(span, a);
-    for (Index slot = 0; slot < slots; ++slot) {
-      const Link own = link(span, slot);
-      double* sent = &leakage[span.first_entry * slots + slot];
-      for (Index a = 0; a < size; ++a, sent += slots) {
-        for (Index b = 0; b < a; ++b, sent += 2 * slots) {
-          const Number value = own.at(a, b);
-          const double factor = 2 * weights_[a] * weights_[b];
-          total_[a * size + b] += value;
-          sent[0] = factor * value.real(), sent[slots] = -factor * value.imag();
-        }
-        const double value = own.at(a, a).real();
-        total_[a * size + a] += value;
-        sent[0] = weights_[a] * weights_[a] * value;
-      }
-    }
+    Index slot = 0;
+    for (; slot + 4 <= slots; slot += 4) add_links(span, slot, Size<4>{});
+    for (; slot < slots; ++slot) add_links(span, slot, Size<1>{});
     for (Index a = 0; a < size; ++a) {
       for (Index b = 0; b < a; ++b) total_[b * size + a] = std::conj(total_[a * size + b]);
+    }
+  }
+
+  // A few users at a time share the work of finding an entry.
+  template <int count>
+  CFCORE_KERNEL void add_links(const Span& span, Index first_slot, Size<count> users) {
+    static constexpr Number one = 1;  // a variance is a matrix of that
+    const Index size = span.size, slots = user_count_;
+    const Number* matrices[count];
+    double factors[count];
+    Link own{};
+    unrolled(users, [&](int k) {
+      own = link(span, first_slot + k);
+      matrices[k] = own.matrix ? own.matrix : &one, factors[k] = own.factor;
+    });
+    double* sent = &leakage[span.first_entry * slots + first_slot];
+    for (Index a = 0; a < size; ++a) {
+      for (Index b = 0; b <= a; ++b, sent += (b <= a ? 2 : 1) * slots) {
+        const Index at = own.matrix ? own.offset(a, b) : 0;
+        const double factor = (b < a ? 2 : 1) * weights_[a] * weights_[b];
+        Number sum = 0;
+        unrolled(users, [&](int k) {
+          const Number value = matrices[k][at] * factors[k];
+          sum += value;
+          sent[k] = factor * value.real();
+          if (b < a) sent[slots + k] = -factor * value.imag();
+        });
+        total_[a * size + b] += b < a ? sum : sum.real();
+      }
     }
   }
 
@@ -163,8 +180,11 @@ class ErrorBlocks {
       }
       for (Index k = 0; k <= i; ++k) solved[k] *= row[i].real();
       for (Index j = 0; j <= i; ++j) {
-        for (Index k = 0; k <= i; ++k) inverse_[j * count + k] += std::conj(solved[j]) * solved[k];
+        for (Index k = 0; k <= j; ++k) inverse_[j * count + k] += std::conj(solved[j]) * solved[k];
       }
+    }
+    for (Index j = 0; j < count; ++j) {
+      for (Index k = 0; k < j; ++k) inverse_[k * count + j] = std::conj(inverse_[j * count + k]);
     }
     double sum = 0;
     for (Index i = 0; i < count; ++i) sum += shifted(i, i).real() * inverse_[i * count + i].real();
@@ -180,8 +200,9 @@ class ErrorBlocks {
         damping[span.first_entry + a * size + c] += value * total_[b * size + c];
     };
     if (position < 0) add_term(a, 1);
+    const double reciprocal = position < 0 ? 0 : 1 / roots_[position];
     for (Index m = 0; m < count; ++m) {
-      Number value = position < 0 ? 0 : inverse_[position * count + m] / roots_[position];
+      Number value = position < 0 ? 0 : inverse_[position * count + m] * reciprocal;
       for (Index p = 0; position < 0 && p < count; ++p)
         value -= total_[a * size + on_[p]] * roots_[p] * inverse_[p * count + m];
       add_term(on_[m], value * roots_[m]);

@@ -264,10 +264,7 @@ class GroupSolver {
   static Vec rounded(Vec values) {
     Real lanes[Vec::count];
     values.store(lanes);
-    for (Real& lane : lanes) {
-      const volatile float narrow = static_cast<float>(lane);  // GCC 12 may drop a vectorised round trip
-      lane = narrow;
-    }
+    for (Real& lane : lanes) lane = rounded_to_single(lane);
     return Vec::load(lanes);
   }
 

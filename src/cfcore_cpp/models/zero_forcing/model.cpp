@@ -21,6 +21,16 @@ Reals target_scales(const Problem& problem) {
   return scales;
 }
 
+template <class Stored>
+double peak_of(const std::complex<Stored>* row, const Channel& channel, const Indices& read) {
+  Stored real = 0, imaginary = 0;
+  for (const Index antenna : read) {
+    const std::complex<Stored> entry = row[channel.column_of[antenna]];
+    real = std::max(real, std::abs(entry.real())), imaginary = std::max(imaginary, std::abs(entry.imag()));
+  }
+  return std::max(real, imaginary);
+}
+
 // The weakest user decides the size of the precoder. One subcarrier is enough to tell it roughly.
 double precoder_magnitude(const Channel& channel, const Indices& read) {
   const Band& band = channel.schedule.bands.back();
@@ -28,11 +38,9 @@ double precoder_magnitude(const Channel& channel, const Indices& read) {
   double weakest = infinity;
   for (Index slot = 0; slot < band.users; ++slot) {
     const Index user = channel.schedule.users_on(subcarrier)[slot];
-    double peak = 0;
-    for (const Index antenna : read) {
-      const Number entry = channel.at(subcarrier, user, antenna);
-      peak = std::max(peak, std::abs(entry.real()) + std::abs(entry.imag()));
-    }
+    const double peak = channel.precision == Precision::full
+                            ? peak_of(channel.row<double>(subcarrier, user), channel, read)
+                            : peak_of(channel.row<float>(subcarrier, user), channel, read);
     if (peak > 0) weakest = std::min(weakest, peak * channel.scale(subcarrier, user));
   }
   return std::isnormal(weakest) ? std::ldexp(1.0, -std::ilogb(weakest)) : 1.0;

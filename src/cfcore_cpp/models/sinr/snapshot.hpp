@@ -1,0 +1,290 @@
+// Central processing on one subcarrier and in one cluster, with a lane for each user. It finds what a
+// GroupSolver would. Rows of complex lanes double as real columns, so that the products are dense real ones.
+#pragma once
+
+#include "kernels/small_inverse.hpp"
+#include "models/sinr/group.hpp"
+#include "models/sinr/regularised.hpp"
+
+namespace cfcore {
+
+class Snapshot final : public SinrKernel {
+  using Vec = Lanes<double>;
+  using Entry = Complex<double>;
+  static constexpr int lanes = Vec::count;
+
+ public:
+  Snapshot(const Workplace& workplace, const Deployment& deployment)
+      : workplace_(workplace),
+        channel_(workplace.channel),
+        subcarrier_(channel_.schedule.order[0]),
+        users_(channel_.schedule.users_on(subcarrier_)),
+        count_(channel_.schedule.most_users),
+        packets_(SmallInverse::packets_for(count_)),
+        errors_(channel_, deployment),
+        inverse_(count_, workplace.watch),
+        packed_(channel_.antennas, packets_),
+        mixed_(channel_.antennas + count_, packets_),
+        directions_(channel_.antennas + count_, packets_),
+        square_(height(), height()),
+        ones_(packets_, 1.0) {}
+
+  static bool suits(const Channel& channel, const Deployment& deployment) {
+    const std::vector<char>& serves = deployment.in_cluster;
+    return length(channel.schedule.order) == 1 && !deployment.local &&
+           std::find(serves.begin(), serves.end(), false) == serves.end();
+  }
+
+  bool offers_single() const override { return false; }
+
+  SinrSums run(const SinrTask& task) override {
+    const Scope scope{task, task.antennas, users_, count_};
+    const Precoder precoder = workplace_.precoder;
+    if (task.magnitude > 0)
+      std::memset(precoder.data, 0, channel_.precoder_entries() * precoder.entry_bytes());
+    PassSums sums(channel_, task);
+    errors_.prepare(task, task.antennas, users_, count_);
+    pack(task);
+    sums.condition = std::max(errors_.condition, invert());
+    if (!(sums.condition < infinity)) return sums;
+    find_directions(length(task.antennas));
+    add_moments(task, sums.solved, [&](Index k, Index j) { return inverse_.at(k, j); });
+    add_powers(scope, sums);
+    if (task.magnitude > 0) write_and_measure(task, sums.measured);
+    if (!task.hessian_antennas.empty()) add_curvature(scope, sums.curvature);
+    return sums;
+  }
+
+ private:
+  // Of a real column, and where a slot's real part lies in it. The imaginary part is `lanes` further on.
+  Index height() const { return 2 * lanes * packets_; }
+  static Index place(Index slot) { return slot + slot / lanes * lanes; }
+  static double* column(Rows<double> rows, Index row) { return reinterpret_cast<double*>(rows[row]); }
+  Index stride() const { return 2 * lanes * packed_.stride; }
+
+  static Number get(Rows<double> rows, Index row, Index slot) {
+    return {column(rows, row)[place(slot)], column(rows, row)[place(slot) + lanes]};
+  }
+  static void set(Rows<double> rows, Index row, Index slot, Number value) {
+    column(rows, row)[place(slot)] = value.real(), column(rows, row)[place(slot) + lanes] = value.imag();
+  }
+
+  // Each user's row times the root of their uplink power. Lanes past the last user are zero.
+  template <class Stored>
+  CFCORE_KERNEL void pack_from(const SinrTask& task) {
+    for (Index packet = 0; packet < packets_; ++packet) {
+      const std::complex<Stored>* sources[lanes];
+      double scales[lanes], roots[lanes];
+      for (Index lane = 0, slot = packet * lanes; lane < lanes; ++lane, ++slot) {
+        const Index user = users_[std::min(slot, count_ - 1)];
+        sources[lane] = channel_.row<Stored>(subcarrier_, user);
+        scales[lane] = channel_.scale(subcarrier_, user);
+        roots[lane] = slot < count_ ? std::sqrt(task.uplink[user]) : 0;
+      }
+      for (const Index antenna : task.antennas)
+        packed_[antenna][packet] =
+            gather<double>(sources, channel_.column_of[antenna], scales) * Vec::load(roots);
+    }
+  }
+
+  void pack(const SinrTask& task) {
+    channel_.precision == Precision::full ? pack_from<double>(task) : pack_from<float>(task);
+  }
+
+  void mix(const Mixture& mixture) {
+    const auto* const factors = reinterpret_cast<const double*>(mixture.factor.data());
+    mix_rows<double>(packed_, mixture, factors, ones_.data(), packets_, mixed_);
+  }
+
+  template <class Body>
+  void in_panels(Index count, Body body) const {
+    constexpr Index panel = 256;
+    for (Index first = 0; first < count; first += panel) {
+      if (first > 0) workplace_.watch.check();
+      body(first, std::min(panel, count - first));
+    }
+  }
+
+  // Of I + h (X^-1 + E)^-1 h^H. Returns how much rounding errors may grow.
+  double invert() {
+    mix(errors_.whitening);
+    std::fill(square_.values.begin(), square_.values.end(), 0.0);
+    in_panels(length(errors_.whitening.end), [&](Index first, Index width) {
+      add_product({height(), height(), width, 1, column(mixed_, first), stride(), column(mixed_, first), 1,
+                   stride(), square_.values.data(), height(), true});
+    });
+    const auto lower = [&](Index a, Index b) { return square_(std::max(a, b), std::min(a, b)); };
+    inverse_.assign(count_, [&](Index i, Index j) {
+      const Index a = place(i), b = place(j);
+      return Number(lower(a, b) + lower(a + lanes, b + lanes) + (i == j),
+                    lower(a + lanes, b) - lower(a, b + lanes));
+    });
+    return inverse_.invert();
+  }
+
+  // Leaves the filtered channel in `mixed_`.
+  void find_directions(Index rows) {
+    mix(errors_.filtering);
+    std::fill(square_.values.begin(), square_.values.end(), 0.0);
+    for (Index j = 0; j < count_; ++j) {
+      for (Index i = 0, b = place(j); i < count_; ++i) {
+        const Index a = place(i);
+        square_(a, b) = square_(a + lanes, b + lanes) = inverse_.at(i, j).real();
+        square_(a, b + lanes) = -(square_(a + lanes, b) = inverse_.at(i, j).imag());
+      }
+    }
+    std::fill_n(column(directions_, 0), rows * stride(), 0.0);
+    in_panels(rows, [&](Index first, Index width) {
+      add_product({height(), width, height(), 1, square_.values.data(), height(), column(mixed_, first),
+                   stride(), 1, column(directions_, first), stride()});
+    });
+  }
+
+  template <class Miss>
+  void add_moments(const SinrTask& task, Moments& moments, Miss miss) const {
+    for (Index j = 0; j < count_; ++j) {
+      for (Index k = 0; k < count_; ++k) {
+        const Number rest = miss(k, j) - (k == j ? task.expected_miss[users_[j]] : 0);
+        moments.real(users_[k], users_[j]) = rest.real();
+        moments.imaginary(users_[k], users_[j]) = rest.imag();
+        moments.squares(users_[k], users_[j]) = std::norm(rest);
+      }
+    }
+  }
+
+  // y y^H of a span, as a column over the streams for each of its entries.
+  CFCORE_KERNEL void find_outer_products(const Span& span, double* outer) const {
+    const Rows<double> y = from_row<double>(directions_, span.first_row);
+    const Index packets = packets_, step = lanes * packets;
+    for (Index packet = 0; packet < packets; ++packet) {
+      double* next = outer + packet * lanes;
+      for (Index a = 0; a < span.size; ++a, next += step) {
+        const Entry own = y[a][packet];
+        for (Index b = 0; b < a; ++b, next += 2 * step) {
+          const Entry product = own * y[b][packet].conj();
+          product.re.store(next), product.im.store(next + step);
+        }
+        own.norm().store(next);
+      }
+    }
+  }
+
+  // The spread, the leakage, and the Hessian's terms that stay within a span.
+  void add_powers(const Scope& scope, SinrSums& sums) {
+    constexpr Index enough_entries = 96;  // for one product
+    const Index step = lanes * packets_;
+    const bool curved = errors_.has_error && !scope.task.hessian_antennas.empty();
+    Table sent(count_, count_);
+    Index first = 0;
+    for (const Span& span : errors_.spans) {
+      const Index end = span.first_entry + span.size * span.size;
+      outer_.resize(std::max(length(outer_), (end - first) * step));
+      double* const own = &outer_[(span.first_entry - first) * step];
+      find_outer_products(span, own);
+      for (Index a = 0; a < span.size; ++a) {
+        for (Index j = 0; j < count_; ++j)
+          sums.spread(scope.antennas[span.first_row + a], users_[j]) = own[a * (a + 2) * step + j];
+      }
+      if (curved) add_span_curvature(scope, span, own, sums);
+      if (end - first < enough_entries && end < errors_.entries) continue;
+      workplace_.watch.check();
+      if (errors_.has_error)
+        add_product({count_, count_, end - first, 1, &errors_.leakage[first * count_], count_, outer_.data(),
+                     1, step, sent.values.data(), count_});
+      first = end;
+    }
+    for (Index j = 0; j < count_; ++j) {
+      for (Index k = 0; k < count_; ++k) sums.leakage(users_[k], users_[j]) = sent(k, j);
+    }
+  }
+
+  void add_span_curvature(const Scope& scope, const Span& span, const double* outer, SinrSums& sums) {
+    weighted_.assign(span.size * span.size, 0);
+    for (Index j = 0; j < count_; ++j) {
+      const double power = scope.task.downlink[users_[j]];
+      for (Index entry = 0; entry < length(weighted_); ++entry)
+        weighted_[entry] += power * outer[entry * lanes * packets_ + j];
+    }
+    add_error_curvature(scope, errors_, span, weighted_.data(), sums);
+  }
+
+  void write_and_measure(const SinrTask& task, Moments& measured) const {
+    const OwnedRows<double> received(count_, packets_);
+    std::fill_n(received.data, count_ * received.stride, Entry::zero());
+    for (Index j = 0; j < count_; ++j) {
+      workplace_.watch.check();
+      const double amplitude = std::sqrt(task.downlink[users_[j]]);
+      for (Index row = 0; row < length(task.antennas); ++row) {
+        const Index antenna = task.antennas[row];
+        if (task.weights[antenna] == 0) continue;
+        Number weight =
+            std::conj(get(directions_, row, j)) * (task.weights[antenna] * amplitude) * task.magnitude;
+        if (task.rounds) weight = {rounded_to_single(weight.real()), rounded_to_single(weight.imag())};
+        workplace_.precoder.set((subcarrier_ * channel_.antennas + antenna) * channel_.users + users_[j],
+                                weight);
+        weight *= 1 / (task.magnitude * amplitude);
+        const Entry sent{Vec::all(weight.real()), Vec::all(weight.imag())};
+        for (Index packet = 0; packet < packets_; ++packet)
+          received[j][packet] = received[j][packet] + packed_[antenna][packet] * sent;
+      }
+    }
+    add_moments(task, measured, [&](Index k, Index j) { return Number(k == j) - get(received, j, k); });
+  }
+
+  // The inner products a_n^H b_m of rows of length `count_`: real parts in the first half of the columns.
+  template <class Left, class Right>
+  Table inner_products(Index size, Left a, Right b) const {
+    Table left(size, 2 * count_), right(2 * size, 2 * count_), products(size, 2 * size);
+    for (Index k = 0; k < count_; ++k) {
+      for (Index n = 0; n < size; ++n) {
+        const Number u = a(n, k), v = b(n, k);
+        left(n, k) = u.real(), left(n, count_ + k) = u.imag();
+        right(n, k) = v.real(), right(n, count_ + k) = v.imag();
+        right(size + n, k) = v.imag(), right(size + n, count_ + k) = -v.real();
+      }
+    }
+    workplace_.watch.check();
+    add_outer(products, 1, left, right);
+    return products;
+  }
+
+  // An uplink power acts like the weight of a virtual antenna that only its user hears.
+  void add_curvature(const Scope& scope, Table& curvature) {
+    Indices rows =
+        indices_where(length(scope.antennas), [&](Index row) { return scope.hessian_place(row) >= 0; });
+    const Index real = length(rows), size = real + count_;
+    Reals amplitudes(count_);
+    for (Index k = 0; k < count_; ++k) {
+      const Index row = rows.emplace_back(length(scope.antennas) + k);
+      amplitudes[k] = std::sqrt(scope.task.downlink[users_[k]]);
+      for (Index i = 0; i < count_; ++i)
+        set(mixed_, row, i, i == k), set(directions_, row, i, inverse_.at(i, k));
+    }
+    const auto stream = [&](Index n, Index k) { return get(directions_, rows[n], k) * amplitudes[k]; };
+    const Table once = inner_products(
+        size, [&](Index n, Index k) { return get(mixed_, rows[n], k); },
+        [&](Index n, Index k) { return get(directions_, rows[n], k) - Number(n == real + k); });
+    const Table twice = inner_products(size, stream, stream);
+    const auto position = [&](Index n) { return n < real ? n : real + users_[n - real]; };
+    for (Index m = 0; m < size; ++m) {
+      for (Index n = m; n < size; ++n) {
+        const double entry = once(n, m) * twice(n, m) + once(n, size + m) * twice(n, size + m);
+        curvature(position(n), position(m)) += entry;
+        if (n > m) curvature(position(m), position(n)) += entry;
+      }
+    }
+  }
+
+  Workplace workplace_;
+  const Channel& channel_;
+  Index subcarrier_;
+  const Index* users_;
+  Index count_, packets_;
+  ErrorBlocks errors_;
+  SmallInverse inverse_;
+  OwnedRows<double> packed_, mixed_, directions_;  // a row for each antenna
+  Table square_;
+  Reals ones_, outer_, weighted_;
+};
+
+}  // namespace cfcore
