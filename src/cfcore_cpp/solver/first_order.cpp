@@ -83,11 +83,12 @@ class Momentum {
   void reset() { velocity_.setOnes(); }
 
   Array push(const Iterate& at, int step) {
-    if (step == 0) return amplitudes_with_revival(at);
-    constexpr double most = 2.718281828459045;  // of an extra factor; more would overshoot what a slope tells
+    if (step == 0 && count_positive(at.weights) < at.weights.size()) return amplitudes_with_revival(at);
+    constexpr double most = 2;  // of an extra factor; more would overshoot what a slope tells
     const double level = at.cost() / at.trace();
     const auto slopes = (level * at.slopes).max(1e-30);
     Array extra = slopes;
+    if (step == 0) velocity_ = extra;  // from so far off, the second step would be like the first
     // An antenna that has turned round would only swing, so it starts again from a plain step.
     for (Index n = 0; n < extra.size(); ++n) {
       const double by_turn[] = {extra[n] * velocity_[n], 1};
@@ -105,8 +106,8 @@ class Momentum {
 
 // Switches off the antennas that are weak and still falling. As steps go on, a smaller fall is telling.
 void drop_fading(Array& weights, const Iterate& at, int step) {
-  constexpr int first_step = 3;
-  constexpr double weak_share = 0.02, fall = 0.6;
+  constexpr int first_step = 2;
+  constexpr double weak_share = 0.04, fall = 0.9;
   if (step < first_step) return;
   const double falling = (1 - fall / step) * at.trace() / at.cost(), weak = weak_share * weights.maxCoeff();
   for (Index n = 0; n < weights.size(); ++n) {
@@ -121,13 +122,16 @@ int extra_steps(const Run& run, Index antennas) {
 }
 
 // The first steps are long, and need slopes only to some per cent. Later ones choose the antennas.
-Index enough_subcarriers(int pass) { return pass < 3 ? 64 : 384; }
+Index enough_subcarriers(const Model& model, int pass) {
+  constexpr Index few = 64, many = 384;
+  return pass < 3 ? few : pass > 3 ? many : std::clamp(model.units().channel.subcarriers / 8, few, many);
+}
 
 }  // namespace
 
 Iterate measure_start(Run& run, bool by_user) {
   Request request;
-  request.enough_subcarriers = enough_subcarriers(0);
+  request.enough_subcarriers = enough_subcarriers(run.model(), 0);
   request.by_user = by_user;
   return run.measure_equal_weights(request);
 }
@@ -159,7 +163,7 @@ Iterate approach(Run& run, Iterate at, int steps) {
       request.skip_below = last ? 0 : infinity;
       if (sampling)
         (last ? request.enough_hessian_subcarriers : request.enough_subcarriers) =
-            enough_subcarriers(step + 1);
+            enough_subcarriers(run.model(), step + 1);
       if (last) {
         request.hessian_antennas = working_set(trial, at);
         request.dual_slack = 0.1;

@@ -14,7 +14,7 @@ namespace cfcore {
 namespace {
 
 // First-order steps before the first Hessian. Fewer leave it too wide, and too far off to be reused.
-constexpr int cold_steps = 7, near_steps = 1;
+constexpr int cold_steps = 6, near_steps = 1;
 constexpr double newton_reach = 0.1;  // the distance within which a warm start needs none
 constexpr double least_share = 1e-4;  // a step that must be shorter points the wrong way
 constexpr int most_recoveries = 6;    // each is longer than the last; more have never helped
