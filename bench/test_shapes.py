@@ -9,6 +9,7 @@ import pytest
 import cfmimo_fast as cf
 import earlier
 from baselines import best_blas_threads, numpy_zero_forcing
+from solving import near_the_edge
 
 FIRST_RELEASE = "3e280ef"
 NOISE = 1.25  # how much slower than any other commit a run may come out
@@ -107,6 +108,26 @@ def test_zero_forcing_over_numpy(compare, shape, cases):
     against_numpy(
         compare, [call(cf.zero_forcing, shape, *case, dtype=shape.dtype) for case in cases], cases, 1
     )
+
+
+@pytest.mark.parametrize("limit", ["power_limit", "ap_power_limit"])
+@pytest.mark.parametrize(("subcarriers", "users", "antennas"), [(1, 8, 8), (16, 16, 8), (64, 8, 64)])
+def test_crowded_limits_over_free(compare, quick, limit, subcarriers, users, antennas):
+    """N=4096, and limits 0.2 dB above the least that fit, which hold over half of the antennas."""
+    shape = Shape(subcarriers, users, (256 if quick else 4096) // antennas, antennas, None)
+
+    def pair(drop):
+        free = {
+            "channel": drop.channel,
+            "target_snr": drop.target_snr,
+            "noise_power": drop.noise_power,
+            "threads": 2,
+        }
+        limited = partial(cf.solve, **near_the_edge(free, 0.2, **{limit: 1.0}))
+        assert quick or np.count_nonzero(limited().weights) > 2048
+        return limited, partial(cf.solve, **free)
+
+    compare((pair(shape.draw(seed, quick)) for seed in range(1 if quick else 3)), at_most=5)
 
 
 @pytest.mark.parametrize("shape", list(SHAPES.values())[:4], ids=list(SHAPES)[:4])

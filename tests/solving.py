@@ -24,6 +24,17 @@ def paper_drop(seed, **parameters):
     return drop.channel, drop.target_snr, drop.noise_power
 
 
+def near_the_edge(problem, decibels, **limits):
+    """The arguments of cf.solve, with the limits scaled to this far above the least that fit."""
+    tiny = {name: 1e-12 * np.asarray(limit) for name, limit in limits.items()}
+    try:
+        cf.solve(**problem, **tiny)
+    except cf.InfeasibleError as error:
+        factor = 10 ** ((error.backoff_db + decibels) / 10)
+        return problem | {name: factor * limit for name, limit in tiny.items()}
+    raise AssertionError("picowatts are enough")
+
+
 def amplitude_sum(solution):
     return np.sqrt(solution.antenna_power).sum()
 

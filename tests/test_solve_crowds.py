@@ -7,18 +7,9 @@ import cfmimo_fast as cf
 import reference
 import soak
 from limit_reference import Limits
-from solving import amplitude_sum, assert_certified, faded_channel, paper_drop
+from solving import amplitude_sum, assert_certified, faded_channel, near_the_edge, paper_drop
 
 MOST_PASSES = 30
-
-
-def near_the_edge(problem, decibels, **limits):
-    """The problem with its limits scaled to this far above the least that fit."""
-    tiny = {name: 1e-12 * np.asarray(limit) for name, limit in limits.items()}
-    with pytest.raises(cf.InfeasibleError) as caught:
-        cf.solve(**problem, **tiny)
-    factor = 10 ** ((caught.value.backoff_db + decibels) / 10)
-    return problem | {name: factor * limit for name, limit in tiny.items()}
 
 
 def network(seed, subcarriers, users, aps, antennas):

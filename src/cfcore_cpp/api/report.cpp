@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 
 namespace cfcore {
 namespace {
@@ -10,7 +9,7 @@ namespace {
 void clear(Result& result, Index antennas, Index entries, Precoder precoder) {
   result.antenna_power.assign(antennas, 0);
   result.weights.assign(antennas, 0);
-  std::memset(precoder.data, 0, entries * precoder.entry_bytes());
+  precoder.clear(entries);
 }
 
 // The first subcarrier with a number that is not finite, or -1.
@@ -65,10 +64,11 @@ Result report(Model& model, const Indices& read, const Outcome& outcome, Precode
   Result result;
   if (outcome.stop == Stop::infeasible || outcome.stop == Stop::out_of_range) {
     result = report_failure(model, read, outcome);
-  } else if (units.can_express(best.amplitudes(), precoder.precision)) {
+  } else if (Reals power = units.antenna_power(best.amplitudes());
+             Units::can_express(power, precoder.precision)) {
     result.stop = outcome.stop;
     result.status = outcome.stop == Stop::converged ? Status::converged : Status::not_converged;
-    result.antenna_power = units.antenna_power(best.amplitudes());
+    result.antenna_power = std::move(power);
     result.weights = units.caller_weights(best.weights);
     result.curvature = outcome.curvature;
     result.gap = best.certificate.gap;

@@ -1,6 +1,8 @@
 // The caller's arrays, as a sweep sees them.
 #pragma once
 
+#include <cstring>
+
 #include "runtime/watch.hpp"
 #include "runtime/workers.hpp"
 #include "types.hpp"
@@ -59,6 +61,7 @@ struct Precoder {
   void* data = nullptr;
   Precision precision = Precision::full;
 
+  void clear(Index entries) const { std::memset(data, 0, entries * entry_bytes()); }
   Index entry_bytes() const { return precision == Precision::full ? 16 : 8; }
   void set(Index position, Number value) const {
     if (precision == Precision::full) {

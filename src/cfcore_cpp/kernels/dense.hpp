@@ -56,21 +56,26 @@ CFCORE_KERNEL void add_strip(const MatrixProduct& p, Index row, Index begin, Ind
   for (; column < columns; ++column) add_tile<packets, 1>(p, row, column, begin, end, factors);
 }
 
+// With fewer rows than lanes. Four sums, which do not wait for each other, run along the depth.
+inline void add_low_product(const MatrixProduct& p) {
+  const Index left_step = p.left_stride, right_step = p.right_depth_stride;
+  for (Index column = 0; column < p.columns; ++column) {
+    const double* const right = p.right + column * p.right_column_stride;
+    for (Index row = 0; row < p.rows; ++row) {
+      const auto term = [&](Index k) { return p.left[row + k * left_step] * right[k * right_step]; };
+      double a = 0, b = 0, c = 0, d = 0;
+      Index k = 0;
+      for (; k + 4 <= p.depth; k += 4) a += term(k), b += term(k + 1), c += term(k + 2), d += term(k + 3);
+      for (; k < p.depth; ++k) a += term(k);
+      p.sum[row + column * p.sum_stride] += p.factor * ((a + b) + (c + d));
+    }
+  }
+}
+
 inline void add_small_product(const MatrixProduct& p) {
   using Vec = Lanes<double>;
   constexpr Index lanes = Vec::count, depth_step = 128;  // a strip of the left factor stays in the cache
-  if (p.rows < lanes) {
-    for (Index column = 0; column < p.columns; ++column) {
-      const double* const right = p.right + column * p.right_column_stride;
-      for (Index row = 0; row < p.rows; ++row) {
-        double sum = 0;
-        for (Index k = 0; k < p.depth; ++k)
-          sum += p.left[row + k * p.left_stride] * right[k * p.right_depth_stride];
-        p.sum[row + column * p.sum_stride] += p.factor * sum;
-      }
-    }
-    return;
-  }
+  if (p.rows < lanes) return add_low_product(p);
   // The last rows are reached by a tile that overlaps the one before it.
   double last_factors[lanes];
   for (Index lane = 0; lane < lanes; ++lane)

@@ -58,17 +58,27 @@ void add_outer(Matrix& sum, double factor, const Array& left, const Array& right
       {left.size(), right.size(), 1, factor, left.data(), 0, right.data(), 1, 0, sum.data(), sum.rows()});
 }
 
-Matrix product(const Matrix& left, const Matrix& right) {
-  Matrix sum = Matrix::Zero(left.rows(), right.cols());
-  kernels().add_product({left.rows(), right.cols(), left.cols(), 1, left.data(), left.rows(), right.data(),
-                         right.rows(), 1, sum.data(), sum.rows()});
-  return sum;
-}
-
 Matrix outer(const Matrix& left, const Matrix& right) {
   Matrix product = Matrix::Zero(left.rows(), right.rows());
   add_outer(product, 1, left, right);
   return product;
+}
+
+Matrix weighted_outer(const Matrix& matrix, const Array& weights) {
+  constexpr Index width = 64;
+  const Index rows = matrix.rows();
+  const Indices used = indices_where(weights.size(), [&](Index n) { return weights[n] != 0; });
+  Matrix sum = Matrix::Zero(rows, rows), plain(rows, width), weighted(rows, width);
+  for (Index first = 0; first < length(used); first += width) {
+    const Index count = std::min(width, length(used) - first);
+    for (Index p = 0; p < count; ++p) {
+      const double *const source = &matrix(0, used[first + p]), weight = weights[used[first + p]];
+      for (Index i = 0; i < rows; ++i) weighted(i, p) = (plain(i, p) = source[i]) * weight;
+    }
+    kernels().add_product(
+        {rows, rows, count, 1, weighted.data(), rows, plain.data(), 1, rows, sum.data(), rows});
+  }
+  return sum;
 }
 
 bool cholesky(Matrix& matrix, Index size, Watch& watch) {

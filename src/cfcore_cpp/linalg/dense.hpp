@@ -17,9 +17,10 @@ Array times(const Matrix& matrix, const Array& vector);
 // sum += factor * left * right^T
 void add_outer(Matrix& sum, double factor, const Matrix& left, const Matrix& right);
 void add_outer(Matrix& sum, double factor, const Array& left, const Array& right);
-Matrix product(const Matrix& left, const Matrix& right);
 // left * right^T
 Matrix outer(const Matrix& left, const Matrix& right);
+// matrix * diag(weights) * matrix^T
+Matrix weighted_outer(const Matrix& matrix, const Array& weights);
 
 // Replaces the lower triangle of the leading square by its factor L. False if it is not positive definite.
 bool cholesky(Matrix& matrix, Index size, Watch& watch);

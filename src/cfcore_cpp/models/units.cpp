@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace cfcore {
 namespace {
@@ -76,8 +77,8 @@ Reals Units::antenna_power(const Array& amplitudes) const {
   return to_reals((amplitudes * amplitude_unit() / price).square());
 }
 
-bool Units::can_express(const Array& amplitudes, Precision precision) const {
-  const double total = to_array(antenna_power(amplitudes)).sum(),
+bool Units::can_express(const Reals& antenna_power, Precision precision) {
+  const double total = std::accumulate(antenna_power.begin(), antenna_power.end(), 0.0),
                largest = precision == Precision::full ? 1e280 : 1e56;
   return total > 1 / largest && total < largest;
 }

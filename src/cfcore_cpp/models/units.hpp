@@ -45,7 +45,7 @@ struct Units {
   Reals antenna_power(const Array& amplitudes) const;
   Reals caller_weights(const Array& weights) const;
   // Whether the precoder and its powers neither overflow nor vanish.
-  bool can_express(const Array& amplitudes, Precision precision) const;
+  static bool can_express(const Reals& antenna_power, Precision precision);
 
   Channel channel;
   double magnitude = 1;  // a power of two: the caller's precoder over the solver's

@@ -14,14 +14,29 @@ bool is_beyond_doubt(double missing, const Point& point) {
 
 // The least sum(t) with sum(slopes * t) >= bound and t <= limits: fill the steepest antennas first.
 double cheapest_cover(const Point& point, const Array& limits) {
-  Indices order = positive_entries(point.slopes);
-  sort_descending(order, point.slopes);
+  struct Antenna {
+    double slope, limit;
+  };
+  std::vector<Antenna> antennas;
+  antennas.reserve(limits.size());
+  for (Index n = 0; n < limits.size(); ++n) {
+    if (point.slopes[n] > 0) antennas.push_back({point.slopes[n], limits[n]});
+  }
+  // Halving finds the one that is filled in part, with no need to sort the others.
   double missing = point.bound(), cost = 0;
-  for (const Index antenna : order) {
-    const double needed = missing / point.slopes[antenna];
-    if (needed <= limits[antenna]) return cost + needed;
-    cost += limits[antenna];
-    missing -= limits[antenna] * point.slopes[antenna];
+  for (auto begin = antennas.begin(), end = antennas.end(); begin != end;) {
+    const auto middle = begin + (end - begin + 1) / 2;
+    std::nth_element(begin, middle - 1, end, [](Antenna a, Antenna b) { return a.slope > b.slope; });
+    double cover = 0, spent = 0;
+    for (auto antenna = begin; antenna != middle; ++antenna)
+      cover += antenna->slope * antenna->limit, spent += antenna->limit;
+    if (cover < missing) {
+      missing -= cover, cost += spent, begin = middle;
+    } else if (middle - begin == 1) {
+      return cost + missing / begin->slope;
+    } else {
+      end = middle;
+    }
   }
   return is_beyond_doubt(missing, point) ? infinity : cost;
 }

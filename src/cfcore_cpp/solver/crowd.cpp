@@ -39,7 +39,7 @@ class Crowd {
     Watch& watch = run_.model().watch();
     const double caution = 0.3 * std::min(at_.certificate.gap, 1.0) + caution_;
     const Forecast forecast = mean_field_step(at_, near_, tightened(goal_.limits, margin()), caution, watch);
-    if (!forecast.weights.allFinite()) return false;
+    if (!forecast.weights.allFinite() || forecast.firmness.hasNaN()) return false;
     if (at_.distance() > linear_reach && caution_ == 0) anderson_.forget();
     // The forecast alone says who is off.
     const Array weights = anderson_.mix(at_.weights, forecast.weights, at_.slopes, watch)
@@ -83,9 +83,11 @@ class Crowd {
     constexpr Index always_affordable = 256;
     const Index spare = 64 * (1 + setbacks_);
     Indices chosen = positive_entries(at_.slopes);
-    sort_descending(chosen, -forecast.firmness);
     Index count = std::min(length(chosen), (forecast.firmness < 1).count() + spare);
     while (count > always_affordable + 64 * setbacks_ && !is_affordable(run_, count)) count -= 1 + count / 8;
+    const Array& firmness = forecast.firmness;
+    std::nth_element(chosen.begin(), chosen.begin() + count - 1, chosen.end(),
+                     [&](Index a, Index b) { return std::pair(firmness[a], a) < std::pair(firmness[b], b); });
     chosen.resize(count);
     std::sort(chosen.begin(), chosen.end());
     return chosen;

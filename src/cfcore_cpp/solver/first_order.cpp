@@ -82,10 +82,10 @@ class Momentum {
 
   void reset() { velocity_.setOnes(); }
 
-  Array push(const Iterate& at, int step) {
+  // `level` brings the slopes to a mean of 1.
+  Array push(const Iterate& at, double level, int step) {
     if (step == 0 && count_positive(at.weights) < at.weights.size()) return amplitudes_with_revival(at);
     constexpr double most = 2;  // of an extra factor; more would overshoot what a slope tells
-    const double level = at.cost() / at.trace();
     const auto slopes = (level * at.slopes).max(1e-30);
     Array extra = slopes;
     if (step == 0) velocity_ = extra;  // from so far off, the second step would be like the first
@@ -105,11 +105,11 @@ class Momentum {
 };
 
 // Switches off the antennas that are weak and still falling. As steps go on, a smaller fall is telling.
-void drop_fading(Array& weights, const Iterate& at, int step) {
+void drop_fading(Array& weights, const Iterate& at, double level, int step) {
   constexpr int first_step = 2;
   constexpr double weak_share = 0.04, fall = 0.9;
   if (step < first_step) return;
-  const double falling = (1 - fall / step) * at.trace() / at.cost(), weak = weak_share * weights.maxCoeff();
+  const double falling = (1 - fall / step) / level, weak = weak_share * weights.maxCoeff();
   for (Index n = 0; n < weights.size(); ++n) {
     weights[n] *= (at.slopes[n] >= falling) | (weights[n] >= weak);
   }
@@ -150,11 +150,12 @@ Iterate approach(Run& run, Iterate at, int steps) {
   const bool sampling = at.sampled;
   Momentum momentum(at.weights.size());
   for (int step = 0; !run.must_stop(at) && !run.meets_goal(at); ++step) {
-    Array weights = momentum.push(at, step);
-    drop_fading(weights, at, step);
+    const double cost = at.cost(), level = cost / at.trace();
+    Array weights = momentum.push(at, level, step);
+    drop_fading(weights, at, level, step);
     const Index on = count_positive(weights);
-    const bool last =
-        step + 1 >= steps + extra_steps(run, on) && (step + 1 >= most_steps || is_affordable(run, on));
+    const bool last = step + 1 >= steps && step + 1 >= steps + extra_steps(run, on) &&
+                      (step + 1 >= most_steps || is_affordable(run, on));
     if (last && on > most_antennas) keep_largest(weights, most_antennas);
 
     const auto measure = [&](const Array& trial) {
@@ -174,7 +175,7 @@ Iterate approach(Run& run, Iterate at, int steps) {
     const double rise = (last ? on >= most_antennas : on == most_antennas) ? infinity
                         : at.sampled                                       ? allowed_sampled_rise
                                                                            : allowed_rise;
-    if (!(next.valid() && next.cost() < rise * at.cost()) && step > 0 && !run.exhausted()) {
+    if (!(next.valid() && next.cost() < rise * cost) && step > 0 && !run.exhausted()) {
       momentum.reset();
       next = measure(at.amplitudes());  // never raises the cost
     }

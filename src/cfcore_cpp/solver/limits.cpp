@@ -54,8 +54,8 @@ Array Limits::ceilings() const {
 void Limits::fill(const Array& pull, double most_scale, Array& amplitudes) const {
   amplitudes.resize(pull.size());
   const auto fill_range = [&](Index begin, Index end, double scale) {
-    for (Index n = begin; n < end; ++n)
-      amplitudes[n] = pull[n] > 0 ? std::min(antenna[n], scale * pull[n]) : 0;
+    scale = std::min(scale, std::numeric_limits<double>::max());  // so that no pull stays no amplitude
+    for (Index n = begin; n < end; ++n) amplitudes[n] = std::min(antenna[n], scale * pull[n]);
   };
   fill_range(0, pull.size(), most_scale);
   for (const Budget& budget : budgets) {

@@ -11,7 +11,7 @@
 namespace cfcore {
 namespace {
 
-Array of_budget(const Array& values, const Budget& budget) {
+auto of_budget(const Array& values, const Budget& budget) {
   return values.segment(budget.first, budget.size);
 }
 
@@ -119,9 +119,9 @@ class MeanField {
     for (Index b = 0; b < length(limits_.budgets); ++b) {
       if (now_.multipliers[b] == 0) continue;
       const Budget& budget = limits_.budgets[b];
-      const Array amplitudes = of_budget(now_.amplitudes, budget),
-                  yield = of_budget(compliance, budget) * amplitudes;
-      if (const double norm = dot(yield, amplitudes); norm > 0) body(budget, yield, norm);
+      const auto amplitudes = of_budget(now_.amplitudes, budget);
+      const auto yield = of_budget(compliance, budget) * amplitudes;
+      if (const double norm = (yield * amplitudes).sum(); norm > 0) body(budget, yield, norm);
     }
   }
 
@@ -130,11 +130,10 @@ class MeanField {
     const Index users = traces_.size();
     const Array weights = now_.amplitudes / now_.slopes,
                 factors = (compliance - weights) / now_.slopes.square();
-    Matrix weighted(by_antenna_.rows(), users);
-    for (Index k = 0; k < users; ++k) weighted.col(k) = by_antenna_.col(k).array() * factors;
-    Matrix curvature = product(spread_, weighted);
-    for_binding_budgets(compliance, [&](const Budget& budget, const Array& yield, double norm) {
-      Array normal = Array::Zero(users);
+    Matrix curvature = weighted_outer(spread_, factors);
+    Array normal(users);
+    for_binding_budgets(compliance, [&](const Budget& budget, const auto& yield, double norm) {
+      normal.setZero();
       for (Index i = 0, n = budget.first; i < budget.size; ++i, ++n)
         normal += yield[i] / now_.slopes[n] * spread_.col(n).array();
       add_outer(curvature, -1 / norm, normal, normal);
@@ -203,8 +202,8 @@ class MeanField {
 
     const Array slopes = times(by_antenna_, scales_.square()).sqrt().max(1e-100), rise = slopes - now_.slopes;
     Array change = following * rise;
-    for_binding_budgets(following, [&](const Budget& budget, const Array& yield, double norm) {
-      change.segment(budget.first, budget.size) -= yield * (dot(yield, of_budget(rise, budget)) / norm);
+    for_binding_budgets(following, [&](const Budget& budget, const auto& yield, double norm) {
+      change.segment(budget.first, budget.size) -= yield * ((yield * of_budget(rise, budget)).sum() / norm);
     });
     put(change, antennas, move);
     now_.slopes = slopes;
@@ -219,10 +218,11 @@ class MeanField {
     Array firm = (predicted - 1).abs() / (stiffness_ * typical);
     // An AP's antennas share a budget's force, and so are judged together.
     for (const Budget& budget : limits_.budgets) {
-      const Array amplitudes = of_budget(now_.amplitudes, budget);
-      if (dot(amplitudes, amplitudes) < 0.999 * budget.limit * budget.limit) continue;
-      const double shared = 0.25 * dot(of_budget(predicted, budget) - 1, amplitudes) /
-                            dot(of_budget(stiffness_, budget), amplitudes.square());
+      const auto amplitudes = of_budget(now_.amplitudes, budget);
+      if (amplitudes.square().sum() < 0.999 * budget.limit * budget.limit) continue;
+      // They move one another more than they move themselves.
+      const double shared = ((of_budget(predicted, budget) - 1) * amplitudes).sum() /
+                            (4 * of_budget(stiffness_, budget) * amplitudes.square()).sum();
       for (Index n = budget.first; n < budget.first + budget.size; ++n)
         firm[n] = shared + (now_.amplitudes[n] > 0 ? 0 : firm[n]);
     }

@@ -54,6 +54,7 @@ class Newton {
 
   void start_cold() {
     at_ = measure_start(run_, is_crowded(run_, static_cast<double>(goal_.antennas.size())));
+    // The loads add up to about as many antennas as the limits will keep on.
     if (at_.valid() && at_.spread.size() > 0 && is_crowded(run_, goal_.limits.load(at_.amplitudes()).sum())) {
       normalise(at_, {});
       return start_crowded();

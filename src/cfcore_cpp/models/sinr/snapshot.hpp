@@ -39,9 +39,7 @@ class Snapshot final : public SinrKernel {
 
   SinrSums run(const SinrTask& task) override {
     const Scope scope{task, task.antennas, users_, count_};
-    const Precoder precoder = workplace_.precoder;
-    if (task.magnitude > 0)
-      std::memset(precoder.data, 0, channel_.precoder_entries() * precoder.entry_bytes());
+    if (task.magnitude > 0) workplace_.precoder.clear(channel_.precoder_entries());
     PassSums sums(channel_, task);
     errors_.prepare(task, task.antennas, users_, count_);
     pack(task);

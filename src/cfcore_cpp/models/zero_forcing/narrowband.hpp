@@ -38,9 +38,7 @@ class Narrowband final : public ZeroForcingKernel {
     const Indices& wanted = task.hessian_antennas;
     const bool writes = task.magnitude > 0;
     sort_antennas(task);
-    if (writes)
-      std::memset(workplace_.precoder.data, 0,
-                  channel_.precoder_entries() * workplace_.precoder.entry_bytes());
+    if (writes) workplace_.precoder.clear(channel_.precoder_entries());
     std::fill_n(task.hessian, length(wanted) * length(wanted), 0.0);
     ZeroForcingReport report;
     for (const Band& band : channel_.schedule.bands) {
