@@ -164,9 +164,10 @@ inline bool factor_columns(double* matrix, Index stride, Index rows, Index colum
   constexpr Index narrow = 4, wide = 64;
   // Subtracts what the columns from `known` up to `first` contribute to the next `width`.
   const auto update = [&](Index known, Index first, Index width) {
-    const double* const left = matrix + first + known * stride;
-    add_product({rows - first, width, first - known, -1, left, stride, left, 1, stride,
-                 matrix + first + first * stride, stride});
+    const Index top = std::clamp<Index>(rows - Lanes<double>::count, 0, first);  // to fill the lanes
+    const double* const done = matrix + known * stride;
+    add_product({rows - top, width, first - known, -1, done + top, stride, done + first, 1, stride,
+                 matrix + top + first * stride, stride});
   };
   for (Index j = 0; j < columns; ++j) {
     if (j % wide == 0 && j > 0) {
