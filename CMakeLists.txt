@@ -18,7 +18,6 @@ list(FILTER core_sources EXCLUDE REGEX "/(isa|python)/[a-z_]+\\.cpp$")
 function(set_common_options target)
   target_include_directories(${target} PRIVATE ${core} ${core}/include)
   target_compile_features(${target} PUBLIC cxx_std_17)
-  # The heavy work is in the kernels. Eigen's own vector code would only lengthen the build.
   target_compile_definitions(${target} PRIVATE EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
   target_link_libraries(${target} PRIVATE Eigen3::Eigen Threads::Threads)
   set_target_properties(${target} PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)

@@ -94,7 +94,7 @@ def test_threads_end_when_idle_and_come_back():
 
 
 @linux_only
-@pytest.mark.parametrize("shape", [(64, 8, 200), (3, 64, 8, 200), (8, 600, 1500)])
+@pytest.mark.parametrize("shape", [(64, 8, 200), (3, 64, 8, 200), (8, 600, 1500), (1, 32, 20000)])
 def test_ctrl_c_stops_a_long_solve(shape):
     # The timer's thread also shows that the GIL is free.
     done = run_python(f"""

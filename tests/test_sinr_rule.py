@@ -105,6 +105,7 @@ def test_what_a_rule_cannot_be_applied_to():
         (lambda: central.precode(channel[..., :2], ap=0), "only with processing='local'"),
         (lambda: local.precode(channel[..., :2], ap=3), "not one of the 3 APs"),
         (lambda: central.precode(channel * np.nan), "channel has NaN at subcarrier 0"),
+        (lambda: central.precode(channel[:1] * np.nan), "channel has NaN at subcarrier 0"),
     ]:
         with pytest.raises(ValueError, match=message):
             apply()
@@ -231,3 +232,14 @@ def test_fronthaul():
         )
     ]
     assert loads == [(6 * 3 * 7, 9), (0, 5), (6 * 2 * 5, 3), (SCHEDULE.sum() * 7, 9)]
+
+
+@pytest.mark.parametrize("users", [1, 3, 9])
+def test_one_subcarrier_is_designed_and_precoded_like_two_that_are_the_same(users):
+    problem = small(0, subcarriers=1, users=users, counts=(5, 3, 4, 5))
+    channel = problem["channel"].repeat(2, axis=0)
+    alone, twice = certified(problem), certified(problem | {"channel": channel})
+    np.testing.assert_allclose(2 * alone.antenna_power, twice.antenna_power, rtol=1e-3)
+    np.testing.assert_allclose(
+        twice.precode(channel[:1]).precoder, twice.precode(channel).precoder[:1], rtol=1e-9, atol=1e-12
+    )

@@ -19,12 +19,13 @@ class SmallInverse {
   SmallInverse(Index room, Watch& watch)
       : watch_(watch),
         packets_(packets_for(room)),
-        storage_(new Vec[(2 * room + 4) * packets_]),
+        storage_(new Vec[(4 * room + 4) * packets_]),
         re_(reinterpret_cast<double*>(storage_.get())),
         im_(re_ + room * stride()),
         pivot_(im_ + room * stride()),
         scale_(pivot_ + 2 * stride()),
-        strengths_(scale_ + stride()) {}
+        strengths_(scale_ + stride()),
+        kept_(strengths_ + stride()) {}
 
   static Index packets_for(Index count) { return (count + lanes - 1) / lanes; }
 
@@ -45,6 +46,30 @@ class SmallInverse {
   }
 
   Number at(Index i, Index j) const { return {re_[i + j * stride()], im_[i + j * stride()]}; }
+
+  // Before inverting, for `squared_residual`.
+  void keep_matrix() {
+    std::copy_n(re_, size_ * stride(), kept_);
+    std::copy_n(im_, size_ * stride(), kept_ + size_ * stride());
+  }
+
+  // max |A A^-1 - I|^2
+  CFCORE_KERNEL double squared_residual() const {
+    const Index step = stride(), size = size_;
+    Vec worst = Vec::all(0);
+    for (Index j = 0; j < size; ++j) {
+      check_now_and_then(j, watch_);
+      for (Index i = 0; i < size; i += lanes) {
+        Entry sum{-unit(j, i), Vec::all(0)};
+        for (Index k = 0; k < size; ++k) {
+          const Entry entry{Vec::load(kept_ + i + k * step), Vec::load(kept_ + i + (size + k) * step)};
+          sum = sum + entry * Entry{Vec::all(re_[k + j * step]), Vec::all(im_[k + j * step])};
+        }
+        worst = larger(worst, sum.norm());
+      }
+    }
+    return worst.largest(lanes);
+  }
 
   // Returns the sum of A_kk (A^-1)_kk, which is infinite if the matrix is not positive definite.
   CFCORE_KERNEL double invert() {
@@ -100,6 +125,13 @@ class SmallInverse {
 
   Index stride() const { return packets_ * lanes; }
 
+  // Of the identity matrix, from row `first` on.
+  static Vec unit(Index column, Index first) {
+    static constexpr double one_among_zeros[16] = {0, 0, 0, 0, 0, 0, 0, 0, 1};
+    return column >= first && column < first + lanes ? Vec::load(one_among_zeros + 8 - (column - first))
+                                                     : Vec::all(0);
+  }
+
   void rescale() {
     const Index step = stride(), size = size_;
     double *const re = re_, *const im = im_, *const scale = scale_;
@@ -114,16 +146,14 @@ class SmallInverse {
   // A step of Gauss and Jordan. On a unit diagonal no pivot is above 1, so that dividing the pivot's own
   // row can be one more subtraction, with nothing to cancel.
   bool eliminate(Index p) {
-    static constexpr double one_among_zeros[17] = {0, 0, 0, 0, 0, 0, 0, 0, 1};
     const Index step = stride(), size = size_;
     double *const re = re_, *const im = im_, *const pivot = pivot_;
     if (!(re[p + p * step] > 0)) return false;
     const Vec reciprocal = Vec::all(1 / re[p + p * step]);
     for (Index i = 0, at = p * step; i < size; i += lanes, at += lanes) {
-      const Vec unit = p >= i && p < i + lanes ? Vec::load(one_among_zeros + 8 - (p - i)) : Vec::all(0);
-      ((Vec::load(re + at) - unit) * reciprocal).store(pivot + i);
+      ((Vec::load(re + at) - unit(p, i)) * reciprocal).store(pivot + i);
       (Vec::load(im + at) * reciprocal).store(pivot + step + i);
-      unit.store(re + at), Vec::all(0).store(im + at);
+      unit(p, i).store(re + at), Vec::all(0).store(im + at);
     }
     for (Index j = 0; j < size; ++j) {
       const Entry factor{Vec::all(re[p + j * step]), Vec::all(im[p + j * step])};
@@ -139,7 +169,7 @@ class SmallInverse {
   Watch& watch_;
   Index packets_, size_ = 0;
   std::unique_ptr<Vec[]> storage_;
-  double *re_, *im_, *pivot_, *scale_, *strengths_;
+  double *re_, *im_, *pivot_, *scale_, *strengths_, *kept_;
 };
 
 }  // namespace cfcore

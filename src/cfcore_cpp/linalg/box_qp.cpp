@@ -64,8 +64,8 @@ class BoxQp {
   void clamp_and_take_sides() {
     step_ = step_.max(lower_).min(upper_);
     for (Index i = 0; i < size_; ++i) {
-      const bool low = step_[i] <= lower_[i];
-      side_[i] = (!low & (step_[i] >= upper_[i])) - low;
+      const bool low = step_[i] <= lower_[i], high = step_[i] >= upper_[i];
+      side_[i] = (high & !low) - low;
     }
   }
 

@@ -10,8 +10,11 @@ namespace cfcore {
 Indices working_set(const Array& weights, const Iterate& near) {
   // Holding antennas back to their limits can raise the others' slopes many times over.
   const double margin = std::min(0.02 + near.distance() + 20 * near.certificate.excess, 1.0);
-  const auto is_waiting = [&](Index n) { return (weights[n] == 0) & (near.slopes[n] > 1 - margin); };
-  Indices set = indices_where(weights.size(), [&](Index n) { return (weights[n] > 0) | is_waiting(n); });
+  const auto is_waiting = [&](Index n) { return weights[n] == 0 && near.slopes[n] > 1 - margin; };
+  Indices set = indices_where(weights.size(), [&](Index n) {
+    const bool is_on = weights[n] > 0, is_steep = near.slopes[n] > 1 - margin;
+    return is_on | is_steep;
+  });
   // The set grows by steps, so that it stays near the size of the answer however many antennas there are.
   const Index on = count_positive(weights), admitted = 32 + on / 2;
   if (length(set) <= on + admitted) return set;

@@ -111,7 +111,8 @@ void drop_fading(Array& weights, const Iterate& at, double level, int step) {
   if (step < first_step) return;
   const double falling = (1 - fall / step) / level, weak = weak_share * weights.maxCoeff();
   for (Index n = 0; n < weights.size(); ++n) {
-    weights[n] *= (at.slopes[n] >= falling) | (weights[n] >= weak);
+    const bool holds = at.slopes[n] >= falling, is_strong = weights[n] >= weak;
+    weights[n] *= holds | is_strong;
   }
 }
 

@@ -129,10 +129,12 @@ class Newton {
     curvature_.reset();
     const Index before = run_.passes();
     at_ = settle_crowd(run_, std::move(at_));
-    took_whole_step_ = run_.passes() > before;
     at_.hessian = Matrix();
-    const bool is_lost = at_.distance() > short_step && !run_.must_stop(at_) && !run_.meets_goal(at_);
-    if (at_.sampled || is_lost) at_ = approach(run_, run_.measure_equal_weights(), cold_steps);
+    const bool is_lost =
+        at_.sampled || (at_.distance() > short_step && !run_.must_stop(at_) && !run_.meets_goal(at_));
+    took_whole_step_ = !is_lost && run_.passes() > before && run_.meets_goal(at_);
+    limited_ = !is_lost;
+    if (is_lost) at_ = approach(run_, run_.measure_equal_weights(), cold_steps);
   }
 
   double wanted_antennas() const { return static_cast<double>((at_.weights > 0 || at_.slopes > 1).count()); }

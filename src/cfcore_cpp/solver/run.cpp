@@ -44,7 +44,8 @@ void skip_idle(Pass& pass, const Array& weights, const Request& request) {
     const bool is_wanted = wanted != end && *wanted == n;
     wanted += is_wanted;
     pass.antennas[kept] = n;
-    kept += is_wanted | (weights[n] != 0) | !(request.previous->slopes[n] < request.skip_below);
+    const bool is_on = weights[n] != 0, is_flat = request.previous->slopes[n] < request.skip_below;
+    kept += is_wanted | is_on | !is_flat;
   }
   pass.antennas.resize(kept);
 }
@@ -149,7 +150,9 @@ Iterate Run::measure(const Array& weights, const Request& request) {
     pass.precision = precision_;
     pass.antennas = goal_.antennas;
     pass.slack = 0;
-    if (certifying && meets_goal(iterate)) pass.hessian_antennas.clear();
+    // It is unlikely to be needed, and whoever does need it asks again in double precision.
+    if (certifying && meets_goal(iterate) && iterate.precision == Precision::single)
+      pass.hessian_antennas.clear();
     pass.write = certifying && !iterate.certificate.infeasible();
     iterate = repeat(iterate, pass);
   }

@@ -56,6 +56,7 @@ struct SinrSums {
   Table coupling;    // local processing's own
   Numbers mixing;    // for local processing: band after band, row-major (APs, stream, user)
   double condition = 0;
+  bool is_void = false;  // the pass broke down before it summed anything
 };
 
 class SinrKernel {

@@ -150,7 +150,7 @@ Point Sinr::apply(const Result& design) {
   Point point;
   point.weights = powers.weights * units_.price.square();
   point.slopes = times(found.spread, powers.downlink).sqrt() / units_.price;
-  if (std::isfinite(point.slopes.sum())) point.error = 0;  // nothing is certified
+  if (std::isfinite(point.slopes.sum()) && !found.sums.is_void) point.error = 0;  // nothing is certified
   point.residual = found.worst_shortfall(powers.downlink);
   return point;
 }

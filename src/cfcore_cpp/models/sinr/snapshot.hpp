@@ -40,11 +40,13 @@ class Snapshot final : public SinrKernel {
   SinrSums run(const SinrTask& task) override {
     const Scope scope{task, task.antennas, users_, count_};
     if (task.magnitude > 0) workplace_.precoder.clear(channel_.precoder_entries());
+    workplace_.watch.check();
     PassSums sums(channel_, task);
     errors_.prepare(task, task.antennas, users_, count_);
     pack(task);
-    sums.condition = std::max(errors_.condition, invert());
-    if (!(sums.condition < infinity)) return sums;
+    sums.condition = std::max(invert(), errors_.condition);
+    sums.is_void = !(sums.condition < infinity);
+    if (sums.is_void) return sums;
     find_directions(length(task.antennas));
     add_moments(task, sums.solved, [&](Index k, Index j) { return inverse_.at(k, j); });
     add_powers(scope, sums);

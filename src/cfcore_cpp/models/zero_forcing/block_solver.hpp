@@ -8,6 +8,7 @@
 
 #include "kernels/gram.hpp"
 #include "kernels/sweep.hpp"
+#include "models/zero_forcing/kernel.hpp"
 #include "models/zero_forcing/spread.hpp"
 
 namespace cfcore {
@@ -19,6 +20,7 @@ struct BlockTask {
   double refine_above;        // a block whose error would be larger is solved the slower, more accurate way
   double shortcut_below;      // where only the norms are wanted, the error that they may have; otherwise 0
   std::vector<char> is_kept;  // for each antenna, whether y is needed afterwards
+  Reals factors;              // for each antenna, from y to the precoder; or empty if that is not written
   Crew crew;
 };
 
@@ -27,7 +29,7 @@ struct Accuracy {
   int broken_lane = -1;  // the first lane whose users are dependent, or whose numbers are not finite
 };
 
-// One thread's scratch space and the work on it. Nothing is allocated after construction.
+// One thread's scratch space and the work on it.
 template <class Real>
 class BlockSolver {
   using Vec = Lanes<Real>;
@@ -46,9 +48,10 @@ class BlockSolver {
         whitened_(antennas, users),
         strengths_(new Vec[users]) {}
 
-  // Adds each |y_n|^2 to `norms`, and to the spread if that is wanted. It fills the rows of `solved` that are
-  // to be kept, with zeros in the lanes that are not used.
-  Accuracy solve(const Block<Real>& block, const BlockTask& task, const SpreadTarget<Real>& spread) {
+  // Adds each |y_n|^2 to `norms` and to the spread, and writes the precoder's rows that have a factor. It
+  // fills the rows of `solved` that are to be kept, with zeros in the lanes that are not used.
+  Accuracy solve(const Block<Real>& block, const BlockTask& task, const SpreadTarget<Real>& spread,
+                 const PrecoderWriter& writer) {
     const Rows<Real> channel = enter(block);
     while (length(passing_) < task.crew.size()) passing_.emplace_back(tile_height, room_);
     gram_.form(channel, task.weighting, task.crew);
@@ -56,12 +59,14 @@ class BlockSolver {
     const Accuracy plain = judge(condition_);
     refined_ = plain.error > task.refine_above;
     if constexpr (std::is_same_v<Real, double>) {
-      if (refined_) return solve_refined(channel, task, spread);
+      if (refined_) return solve_refined(channel, task, spread, writer);
     }
 
     const bool shortcut =
         task.shortcut_below > 0 && epsilon * largest(condition_ * gram_.imbalance()) < task.shortcut_below;
     if (shortcut) square_inverse(task.crew);
+    const bool writes = !task.factors.empty(),
+               keeps_all = writes && !(worst_rounding(task.weighting) < negligible_residual);
     const Index count = length(task.antennas);
     const Index step = spread.totals ? LaneSums<Real>::batch : tile_height;
     task.crew.share(
@@ -71,7 +76,8 @@ class BlockSolver {
           SpreadSums<Real> sums(spread, begin);
           apply_inverse(
               channel, antennas, block.ahead,
-              {task.is_kept.data(), passing_[part], norms.get(), sums.are_wanted() ? &sums : nullptr});
+              {keeps_all ? nullptr : task.is_kept.data(), passing_[part], norms.get(),
+               sums.are_wanted() ? &sums : nullptr, writes ? &writer : nullptr, task.factors.data()});
           sums.finish();
         });
     return plain;
@@ -98,17 +104,11 @@ class BlockSolver {
     return single_roundoff * std::sqrt(largest(strongest * costliest));
   }
 
-  // At least max |h W - I| for the block just solved. h W is A A^-1 but for rounding, whose worst case is
-  // known. Only where that case is not negligible is h W multiplied out.
+  // At least max |h W - I| for the block just solved.
   double residual(Rows<Real> channel, const Weighting& weighting) {
-    constexpr double negligible = 1e-9;
-    if (!refined_) {
-      const auto users = static_cast<double>(users_), terms = static_cast<double>(weighting.antennas.size());
-      const double rounding = 1.5 * epsilon * (terms + 2 * users + 8);
-      const double worst_case = rounding * std::sqrt(users * largest(condition_ * gram_.imbalance()));
-      if (worst_case < negligible)
-        return worst_case + std::sqrt(largest(gram_.squared_inverse_residual(mask_)));
-    }
+    if (const double worst_case = refined_ ? infinity : worst_rounding(weighting);
+        worst_case < negligible_residual)
+      return worst_case + std::sqrt(largest(gram_.squared_inverse_residual(mask_)));
     return std::sqrt(largest(gram_.squared_residual(channel, solved, weighting, mask_)));
   }
 
@@ -127,6 +127,8 @@ class BlockSolver {
     Rows<Real> passing = {};  // takes the other rows, and stays in the cache
     Vec* norms = nullptr;
     SpreadSums<Real>* spread = nullptr;
+    const PrecoderWriter* writer = nullptr;
+    const double* factors = nullptr;
   };
 
   Rows<Real> enter(const Block<Real>& block) {
@@ -137,6 +139,16 @@ class BlockSolver {
   }
 
   double largest(Vec values) const { return values.largest(used_); }
+
+  double worst_rounding(const Weighting& weighting) const {
+    return worst_residual(users_, length(weighting.antennas), largest(condition_ * gram_.imbalance()));
+  }
+
+  static void write(const PrecoderWriter& writer, Index antenna, const Entry* y, double factor) {
+    if constexpr (std::is_same_v<Real, double>) {
+      if (factor > 0) writer.write_row(antenna, y, factor);
+    }
+  }
 
   // (A^-1)_kk, from `solved`.
   Vec inverse_diagonal(Index user, const Weighting& weighting) const {
@@ -185,6 +197,8 @@ class BlockSolver {
       });
       if (sums) unrolled(count, [&](int r) { sums[group[r]] = sums[group[r]] + norm[r]; });
       for (int r = 0; uses.spread && r < count; ++r) uses.spread->add_antenna(y[r]);
+      for (int r = 0; uses.writer && r < count; ++r)
+        write(*uses.writer, group[r], y[r], uses.factors[group[r]]);
     });
   }
 
@@ -229,7 +243,8 @@ class BlockSolver {
 
   // Forming A squares the channel's condition number. Here a rough factor of A first makes the users nearly
   // orthogonal (shifted Cholesky QR), and the error grows only with the condition number itself.
-  Accuracy solve_refined(Rows<Real> channel, const BlockTask& task, const SpreadTarget<Real>& target) {
+  Accuracy solve_refined(Rows<Real> channel, const BlockTask& task, const SpreadTarget<Real>& target,
+                         const PrecoderWriter& writer) {
     const Weighting& weighting = task.weighting;
     const Vec shift = Vec::all(1 + 8 * epsilon * static_cast<double>(users_ + length(weighting.antennas)));
     for (Index k = 0; k < users_; ++k) {
@@ -250,6 +265,7 @@ class BlockSolver {
       substitute_backward<Real>(first_factor_, users_, solved[antenna]);
       for (Index k = 0; k < users_; ++k) norms[antenna] = norms[antenna] + solved[antenna][k].norm();
       if (spread.are_wanted()) spread.add_antenna(solved[antenna]);
+      if (!task.factors.empty()) write(writer, antenna, solved[antenna], task.factors[antenna]);
     }
     spread.finish();
     Vec condition = Vec::all(0);

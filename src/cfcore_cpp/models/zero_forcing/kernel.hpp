@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 
 #include "types.hpp"
 
@@ -39,6 +40,15 @@ struct ZeroForcingReport {
     if (broken_subcarrier < 0) broken_subcarrier = other.broken_subcarrier;
   }
 };
+
+// h W is A A^-1 but for rounding, and this is its worst case. `amplification` is the sum of A_kk (A^-1)_kk,
+// times the largest A_kk, times the largest (A^-1)_kk. Unless the case is negligible, h W is multiplied out.
+inline double worst_residual(Index users, Index antennas_on, double amplification) {
+  const double rounding =
+      1.5 * std::numeric_limits<double>::epsilon() * static_cast<double>(antennas_on + 2 * users + 8);
+  return rounding * std::sqrt(static_cast<double>(users) * amplification);
+}
+inline constexpr double negligible_residual = 1e-9;
 
 class ZeroForcingKernel {
  public:

@@ -21,7 +21,6 @@ class Narrowband final : public ZeroForcingKernel {
         packed_{Packed(channel_), Packed(channel_)},
         solved_(packets_for(channel_.antennas), channel_.schedule.most_users),
         weighted_(channel_.schedule.most_users, packets_for(channel_.antennas)),
-        sent_(channel_.schedule.most_users, packets_for(channel_.antennas)),
         on_(channel_.antennas),
         rest_(channel_.antennas),
         roots_(channel_.antennas + lanes),
@@ -37,6 +36,7 @@ class Narrowband final : public ZeroForcingKernel {
   ZeroForcingReport run(const ZeroForcingTask& task) override {
     const Indices& wanted = task.hessian_antennas;
     const bool writes = task.magnitude > 0;
+    workplace_.watch.check();
     sort_antennas(task);
     if (writes) workplace_.precoder.clear(channel_.precoder_entries());
     std::fill_n(task.hessian, length(wanted) * length(wanted), 0.0);
@@ -46,7 +46,8 @@ class Narrowband final : public ZeroForcingKernel {
         subcarrier_ = channel_.schedule.order[p], users_ = band.users;
         transpose_with_roots(pack({on_.data(), on_count_}), weighted_);
         inverse_.form(weighted_, users_, packets_for(on_count_));
-        const double error = epsilon * inverse_.invert();
+        if (writes) inverse_.keep_matrix();
+        const double condition = inverse_.invert(), error = epsilon * condition;
         if (!(error <= task.refine_above)) return careful().run(task);
         report.error = std::max(report.error, error);
         if (rest_count_ > 0) solve({rest_.data(), rest_count_}, task, true);
@@ -56,7 +57,7 @@ class Narrowband final : public ZeroForcingKernel {
         }
         if (writes) {
           solve({on_.data(), on_count_}, task, wanted.empty());
-          write(task, report);
+          write(task, condition, report);
         }
       }
     }
@@ -93,12 +94,12 @@ class Narrowband final : public ZeroForcingKernel {
     for (const Index antenna : task.hessian_antennas) is_listed_[antenna] = only_hessian;
     Index on = 0, rest = 0;
     for (const Index antenna : task.antennas) {
-      const bool is_on = task.weights[antenna] > 0;
+      const bool is_on = task.weights[antenna] > 0, is_listed = std::exchange(is_listed_[antenna], false);
       task.squared_slopes[antenna] = 0;
       on_[on] = rest_[rest] = antenna;
       roots_[on] = task.weights[antenna];
       on += is_on;
-      rest += !(std::exchange(is_listed_[antenna], false) | (only_writes & is_on));
+      rest += !(is_listed | (only_writes & is_on));
     }
     on_count_ = on, rest_count_ = rest;
     Vec::all(0).store(&roots_[on]);
@@ -224,7 +225,7 @@ class Narrowband final : public ZeroForcingKernel {
     }
   }
 
-  void write(const ZeroForcingTask& task, ZeroForcingReport& report) {
+  void write(const ZeroForcingTask& task, double condition, ZeroForcingReport& report) {
     const Precoder precoder = workplace_.precoder;
     const Index* const users = channel_.schedule.users_on(subcarrier_);
     for (Index p = 0; p < on_count_; ++p) {
@@ -234,22 +235,27 @@ class Narrowband final : public ZeroForcingKernel {
       for (Index k = 0; k < users_; ++k, y += 2 * lanes)
         precoder.set(row + users[k], Number(y[0], -y[lanes]) * weight * task.magnitude);
     }
-    const double spread = std::sqrt(inverse_.imbalance());
+    const double imbalance = inverse_.imbalance(),
+                 worst_case = worst_residual(users_, on_count_, condition * imbalance);
     // Multiplying out rounds too.
-    report.residual = std::max(report.residual, std::sqrt(squared_residual()) + 4 * epsilon * spread);
+    const double residual = worst_case < negligible_residual
+                                ? worst_case + std::sqrt(inverse_.squared_residual())
+                                : std::sqrt(squared_residual()) + 4 * epsilon * std::sqrt(imbalance);
+    report.residual = std::max(report.residual, residual);
     if (precoder.precision == Precision::single)
-      report.rounding = std::max(report.rounding, single_roundoff * spread);
+      report.rounding = std::max(report.rounding, single_roundoff * std::sqrt(imbalance));
   }
 
   // max |h W - I|^2
   CFCORE_KERNEL double squared_residual() {
     const Index packets = packets_for(on_count_), users = users_;
-    transpose_with_roots(solved_, sent_);
+    const OwnedRows<double> sent(users, packets);
+    transpose_with_roots(solved_, sent);
     double worst = 0;
     in_groups(0, users, [&](Index i, auto height) {
       check_now_and_then(i, workplace_.watch);
       in_pairs(0, users, [&](Index j, auto width) {
-        const auto tile = row_products(from_row<double>(weighted_, i), height, from_row<double>(sent_, j),
+        const auto tile = row_products(from_row<double>(weighted_, i), height, from_row<double>(sent, j),
                                        width, 0, packets);
         for_each_entry(tile, [&](int r, int c, Entry entry) {
           worst = std::max(worst, std::norm(sum_of(entry) - Number(i + r == j + c)));
@@ -264,8 +270,8 @@ class Narrowband final : public ZeroForcingKernel {
   SmallInverse inverse_;
   Packed packed_[2];
   int latest_ = 0;
-  OwnedRows<double> solved_;           // (packet, user)
-  OwnedRows<double> weighted_, sent_;  // (user, packet): h and y of the antennas that are on, times `roots_`
+  OwnedRows<double> solved_;    // (packet, user)
+  OwnedRows<double> weighted_;  // (user, packet): h of the antennas that are on, times `roots_`
   Indices on_, rest_;
   Reals roots_;
   std::vector<char> is_listed_;

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "kernels/hessian.hpp"
 #include "kernels/sweep.hpp"
@@ -74,9 +75,10 @@ class Wideband final : public ZeroForcingKernel {
                      std::is_same_v<Real, double> ? task.refine_above : infinity,
                      shortcut_pays ? task.slack : 0,
                      std::vector<char>(sweep_.channel.antennas),
+                     Reals(task.magnitude > 0 ? sweep_.channel.antennas : 0),
                      blocks == 1 ? Crew(sweep_.workers) : Crew()};
     for (const Index antenna : task.hessian_antennas) shared.is_kept[antenna] = true;
-    for (const Index antenna : shared.weighting.antennas) shared.is_kept[antenna] |= task.magnitude > 0;
+    for (Index n = 0; n < length(shared.factors); ++n) shared.factors[n] = task.weights[n] * task.magnitude;
     const Index spread_size = task.spread ? length(task.antennas) * sweep_.channel.users : 0;
     const bool in_parts = !task.hessian_parts.empty();
     const std::vector<Indices> parts =
@@ -143,20 +145,19 @@ class Wideband final : public ZeroForcingKernel {
   template <class Real>
   ZeroForcingReport solve_block(BlockSolver<Real>& own, const Block<Real>& block, const BlockTask& shared,
                                 const ZeroForcingTask& task, Real* spread) const {
-    const Accuracy accuracy = own.solve(block, shared, {sweep_.channel, block, spread});
+    const PrecoderWriter writer(sweep_.channel, block, sweep_.precoder);
+    const Accuracy accuracy = own.solve(block, shared, {sweep_.channel, block, spread}, writer);
     ZeroForcingReport report{accuracy.error};
     if (accuracy.broken_lane >= 0) report.broken_subcarrier = block.subcarriers[accuracy.broken_lane];
     if constexpr (std::is_same_v<Real, double>) {
       if (task.magnitude == 0) return report;
-      const PrecoderWriter writer(sweep_.channel, block, sweep_.precoder);
-      const bool cleared = !sweep_.channel.schedule.full;
-      Index next = 0;
-      for (const Index antenna : shared.weighting.antennas) {
-        if (!cleared) writer.clear_rows(next, antenna);
-        writer.write_row(antenna, own.solved[antenna], task.weights[antenna] * task.magnitude);
-        next = antenna + 1;
+      if (sweep_.channel.schedule.full) {  // or else all was cleared
+        Index next = 0;
+        for (const Index antenna : task.antennas) {
+          if (shared.factors[antenna] > 0) writer.clear_rows(std::exchange(next, antenna + 1), antenna);
+        }
+        writer.clear_rows(next, sweep_.channel.antennas);
       }
-      if (!cleared) writer.clear_rows(next, sweep_.channel.antennas);
       report.residual = own.residual(block.rows, shared.weighting);
       if (sweep_.precoder.precision == Precision::single)
         report.rounding = own.single_rounding(shared.weighting);
