@@ -188,3 +188,13 @@ def test_the_soak_notices_a_wrong_backoff(extra_db, message):
     caught.value.backoff_db += extra_db
     with pytest.raises(AssertionError, match=message):
         soak_sinr.judge_refusal(arguments, caught.value)
+
+
+def test_the_residual_covers_rounding_in_a_beam_that_avoids_the_estimation_error():
+    arguments = soak_sinr.draw_problem(11558)
+    solution = cf.solve_sinr(**arguments)
+    precoder, covariance = solution.precoder, arguments["error_covariance"][:, 0]
+    terms = np.einsum("qaj,kab,qbj->k", abs(precoder), abs(covariance), abs(precoder)) / len(precoder)
+    signal = abs(np.einsum("qkn,qnk->k", arguments["channel"], precoder) / len(precoder)) ** 2
+    rounding = 2**-53 * (terms * arguments["target_sinr"] / signal).max()
+    assert 1e-9 < rounding <= solution.residual <= 1e-7

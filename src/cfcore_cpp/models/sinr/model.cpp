@@ -96,6 +96,24 @@ Point Sinr::make_point(const Powers& used, const Findings& found, const Pass& pa
   return point;
 }
 
+// A beam that avoids a user's estimation error leaks a small difference of large terms. This is about the
+// most that rounding them can hide, for each user.
+Array Sinr::leakage_rounding(const Powers& powers, const Findings& found) const {
+  Array hidden = Array::Zero(powers.uplink.size());
+  if (!deployment_.covariance) return hidden;
+  const Array sent = powers.weights.square() * times(found.spread, powers.downlink);
+  const Index size = deployment_.covariance_size;
+  for (Index k = 0; k < hidden.size(); ++k) {
+    for (Index n = 0; demands_.samples[k] > 0 && n < sent.size(); ++n) {
+      const Index ap = deployment_.ap_of[n], own = n - deployment_.first_antenna[ap];
+      hidden[k] +=
+          sent[n] * deployment_.covariance[((k * deployment_.aps() + ap) * size + own) * size + own].real();
+    }
+  }
+  const Array scale = to_array(units_.channel.row_scale);
+  return hidden * scale * scale * powers.uplink * (static_cast<double>(size) * epsilon(Precision::full) / 2);
+}
+
 // The sweep had to write with a guess of the downlink powers.
 void Sinr::finish_precoder(Point& point, const Powers& written, const Powers& wanted, const Findings& found) {
   // What multiplying out h W may itself have missed, above all of other users' far stronger beams.
@@ -104,6 +122,7 @@ void Sinr::finish_precoder(Point& point, const Powers& written, const Powers& wa
       (wanted.downlink * demands_.samples).maxCoeff() / pick(floor, positive_entries(floor)).minCoeff();
   point.residual += 2 * epsilon(Precision::full) *
                     (std::sqrt(found.sums.condition * contrast) + 1 / found.links.gain.minCoeff());
+  point.residual += (leakage_rounding(wanted, found) / floor.max(1e-300)).maxCoeff();
   if (precoder_.precision == Precision::full) {
     const Array factors = (wanted.downlink / written.downlink).sqrt();
     kernels().scale_precoder(workplace(), factors.data());

@@ -36,6 +36,7 @@ class Sinr final : public Model {
   Findings sweep(const Powers& powers, const Pass& pass, Precision precision, bool with_hessian,
                  bool final = false, const Number* mixing = nullptr);
   Point make_point(const Powers& powers, const Findings& found, const Pass& pass, double relief);
+  Array leakage_rounding(const Powers& powers, const Findings& found) const;
   void finish_precoder(Point& point, const Powers& written, const Powers& wanted, const Findings& found);
   void set_scales(const Array& row_scale, double magnitude);
   Array scale_of_rule() const;
