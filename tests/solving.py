@@ -1,5 +1,7 @@
 """What the tests of the exact solver share."""
 
+import ctypes
+import gc
 import os
 import subprocess
 import sys
@@ -58,6 +60,20 @@ def assert_certified(solution, channel, target_snr=1.0, noise_power=1.0, power_l
 def memory(field):
     """Bytes of this process on Linux: VmRSS resident, VmHWM at the peak, VmSize mapped."""
     return 1024 * int(Path("/proc/self/status").read_text().split(field + ":")[1].split()[0])
+
+
+def allocated_bytes():
+    """What glibc's malloc has handed out. Resident memory would also count the holes in between."""
+
+    class Usage(ctypes.Structure):
+        _fields_ = [("counts", ctypes.c_int * 10)]
+
+    mallinfo = ctypes.CDLL(None).mallinfo
+    mallinfo.restype = Usage
+    gc.collect()
+    counts = mallinfo().counts
+    mapped, in_heaps = counts[4], counts[7]
+    return mapped + in_heaps
 
 
 def run_python(code, *, prefix=(), check=True, **environment):

@@ -166,9 +166,9 @@ def test_solving_imports_nothing_heavy():
     """)
 
 
-@linux_only
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="asks glibc's malloc")
 def test_memory_does_not_grow():
-    run_python("""
+    code = """
         small, threaded = faded_channel(0, 9, 3, 12), faded_channel(0, 40, 8, 50)
         def solve_many(count):
             for index in range(count):
@@ -177,11 +177,16 @@ def test_memory_does_not_grow():
                     cf.solve(channel, 1.0, 1.0, threads=2, power_limit=[None, 50.0, 1e-3][index % 3])
                 except cf.InfeasibleError:
                     pass
+        def count_mappings():
+            return len(Path("/proc/self/maps").read_text().splitlines())
         solve_many(300)
-        before = memory("VmRSS")
+        held, mappings = allocated_bytes(), count_mappings()
         solve_many(10_000)
-        assert memory("VmRSS") - before < 500_000
-    """)
+        # Caches take about 25 kB. Losing the smallest block in each call would take 320 kB.
+        assert (growth := allocated_bytes() - held) < 100_000, growth
+        assert (growth := count_mappings() - mappings) < 50, growth  # such as the stacks of threads
+    """
+    run_python(code, PYTHONMALLOC="malloc")  # so that Python's objects count too
 
 
 @linux_only
