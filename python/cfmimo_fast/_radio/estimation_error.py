@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .._util.arrays import Floats, Integers, as_numeric, broadcasts, first_index, sum_per_ap
 from .._util.checks import positive_array
-from .statistics_matrices import semidefinite, stack_padded
+from .statistics_matrices import covariances, stack_padded
 
 NAME = "error_covariance"
 
@@ -63,7 +63,7 @@ def estimation_error(
                 f"{NAME}{list(first_index(stray))} is not zero, but lies beyond that AP's antennas; "
                 "a smaller AP's matrix is padded with zeros"
             )
-        return EstimationError(semidefinite(array, NAME)[0], True)
+        return EstimationError(covariances(array, NAME), True)
     if array.ndim == 0 or (array.shape[-2:] == links and broadcasts(array.shape[:-2], batch_shape)):
         variances = positive_array(array, NAME, allow_zero=True)
         return EstimationError(np.array(np.broadcast_to(variances, (*array.shape[:-2], *links))), False)

@@ -9,6 +9,7 @@ from .._util.arrays import Complexes, Floats, Integers, as_numeric, first_index
 
 # Loose enough for matrices that went through single precision or came from numerical integration.
 _ROUNDING = 2e-6
+_NEGLIGIBLE = 1e-14  # an eigenvalue this far below zero, relatively, is left as it is
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
@@ -52,8 +53,7 @@ def _stack(parts: list[tuple[NDArray[Any], Integers]], name: str) -> tuple[NDArr
     return padded, np.stack(sizes)
 
 
-def semidefinite(given: NDArray[Any], name: str) -> tuple[Complexes, Floats]:
-    """A copy cleared of rounding, and its ascending eigenvalues, zero where they are only rounding."""
+def _hermitian(given: NDArray[Any], name: str) -> Complexes:
     if not np.isfinite(given).all():
         raise ValueError(f"{name}{list(first_index(~np.isfinite(given)))} is NaN or infinite")
     raw = given.astype(np.complex128)
@@ -63,6 +63,27 @@ def semidefinite(given: NDArray[Any], name: str) -> tuple[Complexes, Floats]:
         raise ValueError(
             f"{name}{list(first_index(skewed)) or ''} is not Hermitian (its last two axes must be antennas)"
         )
+    return matrices
+
+
+def covariances(given: NDArray[Any], name: str) -> Complexes:
+    """As `semidefinite`. A Cholesky factor mostly shows, at far less cost, that there is nothing to clear."""
+    matrices = _hermitian(given, name)
+    largest = matrices.diagonal(axis1=-2, axis2=-1).real.max(axis=-1)
+    shift = np.where(matrices.any(axis=(-2, -1)), _NEGLIGIBLE * largest, 1)
+    try:
+        with np.errstate(over="raise"):
+            factors = np.linalg.cholesky(matrices + shift[..., None, None] * np.eye(given.shape[-1]))
+        if np.isfinite(factors).all():
+            return matrices
+    except (np.linalg.LinAlgError, FloatingPointError):
+        pass
+    return semidefinite(given, name)[0]
+
+
+def semidefinite(given: NDArray[Any], name: str) -> tuple[Complexes, Floats]:
+    """A copy cleared of rounding, and its ascending eigenvalues, zero where they are only rounding."""
+    matrices = _hermitian(given, name)
     eigenvalues = np.asarray(np.linalg.eigvalsh(matrices), dtype=np.float64)
     least, greatest = eigenvalues[..., :1], eigenvalues[..., -1:]
     if (least < -_ROUNDING * greatest).any():
@@ -73,7 +94,7 @@ def semidefinite(given: NDArray[Any], name: str) -> tuple[Complexes, Floats]:
         )
     precision = np.finfo(np.float32 if given.dtype in (np.float32, np.complex64) else np.float64).eps
     noise = np.maximum(-4 * least, 4 * np.sqrt(given.shape[-1]) * precision * greatest)
-    indefinite = (least < -1e-14 * greatest)[..., 0]
+    indefinite = (least < -_NEGLIGIBLE * greatest)[..., 0]
     if indefinite.any():
         root = square_root(matrices[indefinite]) * matrices[indefinite].any(axis=-1, keepdims=True)
         matrices[indefinite] = root @ root.conj().swapaxes(-1, -2)

@@ -64,6 +64,8 @@ def _from_torch(tensor: Any, name: str) -> Any:
 
 
 def broadcasts(given: tuple[int, ...], shape: tuple[int, ...]) -> bool:
+    if given == shape[len(shape) - len(given) :]:
+        return True
     return len(given) <= len(shape) and all(
         a in (1, b) for a, b in zip(given[::-1], shape[::-1], strict=False)
     )

@@ -24,9 +24,14 @@ def positive_array(
     value: Any, name: str, *, allow_zero: bool = False, allow_inf: bool = False, hint: str = LINEAR_HINT
 ) -> Floats:
     """Real numbers above zero, of any shape."""
-    if type(value) is float and 0 < value < math.inf:  # the usual call, without NumPy's overhead
+    # After a solve has emptied the caches, NumPy takes far longer over a few numbers than Python does.
+    if type(value) is float and 0 < value < math.inf:
         return np.array(value)
     array = real_array(value, name)
+    if array.ndim == 1 and 0 < len(array) <= 64:
+        numbers = array.tolist()
+        if min(numbers) > 0 and sum(numbers) < math.inf:
+            return array
     valid = array >= 0 if allow_zero else array > 0
     if not allow_inf:
         valid = valid & (array < math.inf)
@@ -39,6 +44,8 @@ def positive_array(
 
 
 def positive_number(value: Any, name: str, *, allow_zero: bool = False, hint: str = LINEAR_HINT) -> float:
+    if type(value) is float and 0 < value < math.inf:
+        return value
     array = positive_array(value, name, allow_zero=allow_zero, hint=hint)
     if array.size != 1:
         raise ValueError(f"{name} must be one number, but has shape {array.shape}")
@@ -73,7 +80,7 @@ def antenna_counts(antennas_per_ap: Any, num_antennas: int) -> Integers:
     if antennas_per_ap is None:
         return np.array([num_antennas], dtype=np.int64)
     if type(antennas_per_ap) is int and antennas_per_ap > 0 and num_antennas % antennas_per_ap == 0:
-        return np.full(num_antennas // antennas_per_ap, antennas_per_ap, dtype=np.int64)
+        return np.array([antennas_per_ap] * (num_antennas // antennas_per_ap), dtype=np.int64)
     counts = real_array(antennas_per_ap, "antennas_per_ap")
     if counts.ndim > 1 or not np.all((counts >= 1) & (counts < 2**31) & (counts == np.floor(counts))):
         raise ValueError(

@@ -7,6 +7,7 @@
 #include <cstring>
 
 #include "kernels/channel.hpp"
+#include "kernels/read_ahead.hpp"
 #include "kernels/shuffles.hpp"
 #include "kernels/tiles.hpp"
 
@@ -48,18 +49,6 @@ void pack(const Channel& channel, const Place& place, const Indices& antennas, R
     pack_from<float>(channel, place, antennas, packed);
   }
 }
-
-// Fetches the next block's input into the cache a little at a time, while the multipliers are busy.
-struct ReadAhead {
-  const char *next = nullptr, *end = nullptr;
-
-  template <int lines>
-  CFCORE_INLINE void advance() {
-    constexpr Index line = 64;
-    if (end - next < lines * line) return;
-    for (int i = 0; i < lines; ++i, next += line) prefetch_to_second_level(next);
-  }
-};
 
 // Only without a schedule is a block's input in one piece.
 inline ReadAhead read_ahead(const Channel& channel, const Place& place) {
@@ -108,6 +97,13 @@ class PrecoderWriter {
       const Index user = channel_.schedule.users_on(subcarrier)[slot];
       precoder_.set(subcarrier * stride_ + antenna * channel_.users + user, {re[lane], im[lane]});
     }
+  }
+
+  ReadAhead memory() const {
+    if (!regular_) return {};
+    const Index bytes = stride_ * precoder_.entry_bytes();
+    const char* const start = static_cast<const char*>(precoder_.data) + place_.subcarriers[0] * bytes;
+    return {start, start + place_.used * bytes};
   }
 
   void clear_rows(Index begin, Index end) const {

@@ -148,15 +148,6 @@ CFCORE_INLINE void scatter(Complex<double> value, std::complex<Stored>* target, 
 #endif
 }
 
-// The first level is too small to hold anything for later.
-CFCORE_INLINE void prefetch_to_second_level(const char* address) {
-#ifdef __GNUC__
-  __builtin_prefetch(address, 0, 2);
-#else
-  static_cast<void>(address);
-#endif
-}
-
 template <class Real>
 CFCORE_INLINE Real sum_of(Lanes<Real> values) {
 #ifdef __AVX2__
@@ -173,25 +164,6 @@ CFCORE_INLINE Real sum_of(Lanes<Real> values) {
   for (const Real lane : lanes) sum += lane;
   return sum;
 #endif
-}
-
-// In double precision.
-template <class Real>
-CFCORE_INLINE double precise_sum(Lanes<Real> values) {
-#if defined(__AVX512F__)
-  if constexpr (std::is_same_v<Real, float>) {
-    const auto low = _mm512_cvtps_pd(_mm512_castps512_ps256(values.packet));
-    return sum_of(
-        Lanes<double>{_mm512_add_pd(low, _mm512_cvtps_pd(_mm512_extractf32x8_ps(values.packet, 1)))});
-  }
-#elif defined(__AVX2__)
-  if constexpr (std::is_same_v<Real, float>) {
-    const auto low = _mm256_cvtps_pd(_mm256_castps256_ps128(values.packet));
-    return sum_of(
-        Lanes<double>{_mm256_add_pd(low, _mm256_cvtps_pd(_mm256_extractf128_ps(values.packet, 1)))});
-  }
-#endif
-  return sum_of(values);
 }
 
 CFCORE_INLINE Number sum_of(Complex<double> values) {

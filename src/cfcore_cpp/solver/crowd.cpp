@@ -103,7 +103,7 @@ class Crowd {
       record_ = next.distance();
       idle_steps_ = 0;
       caution_ *= 0.5;
-      best_ = next;
+      next.copy_to(best_);
     } else if (++idle_steps_ % 4 == 0) {
       caution_ = std::clamp(4 * caution_, 0.01, 1.0);
       ++setbacks_;

@@ -9,7 +9,7 @@ namespace cfcore {
 Indices working_set(const Array& weights, const Iterate& near);
 
 // The relative error at which a Hessian is measured again.
-inline constexpr double largest_drift = 0.02;
+inline constexpr double largest_drift = 0.04;
 
 class Curvature {
  public:

@@ -25,9 +25,8 @@ void keep_largest(Array& weights, Index count) {
 // At the optimum a budget raises each slope by a multiplier times the amplitude. This takes the multiplier
 // that would bring the AP half-way to its budget, in dB, if its slopes stayed.
 void hold_to_budget(Array& weights, const Iterate& at, const Budget& budget) {
-  const Array wanted = weights.segment(budget.first, budget.size),
-              slopes = at.slopes.segment(budget.first, budget.size);
-  const Array amplitudes = at.weights.segment(budget.first, budget.size) * slopes;
+  const Array wanted = budget.of(weights), slopes = budget.of(at.slopes),
+              amplitudes = budget.of(at.weights) * slopes;
   const double allowed = budget.limit * std::sqrt(dot(amplitudes, amplitudes));
   Array held = wanted;
   double multiplier = 0;
@@ -155,8 +154,8 @@ Iterate approach(Run& run, Iterate at, int steps) {
     Array weights = momentum.push(at, level, step);
     drop_fading(weights, at, level, step);
     const Index on = count_positive(weights);
-    const bool last = step + 1 >= steps && step + 1 >= steps + extra_steps(run, on) &&
-                      (step + 1 >= most_steps || is_affordable(run, on));
+    const bool last =
+        step + 1 >= steps + extra_steps(run, on) && (step + 1 >= most_steps || is_affordable(run, on));
     if (last && on > most_antennas) keep_largest(weights, most_antennas);
 
     const auto measure = [&](const Array& trial) {

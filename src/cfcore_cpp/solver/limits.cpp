@@ -6,10 +6,6 @@
 namespace cfcore {
 namespace {
 
-double squared_norm(const Array& values, const Budget& budget) {
-  return values.segment(budget.first, budget.size).square().sum();
-}
-
 // An antenna with no limit would keep the certificate from ever proving that the others' are too low.
 // 140 dB above the highest limit is as good as none, with as much more as the antenna is weak.
 void bound_every_antenna(Limits& limits, Model& model) {
@@ -36,7 +32,7 @@ void bound_every_antenna(Limits& limits, Model& model) {
 Array Limits::load(const Array& amplitudes) const {
   Array shares = amplitudes / antenna;
   for (const Budget& budget : budgets) {
-    const double share = std::sqrt(squared_norm(amplitudes, budget)) / budget.limit;
+    const double share = std::sqrt(budget.squared_norm(amplitudes)) / budget.limit;
     for (Index n = budget.first; n < budget.first + budget.size; ++n) shares[n] = std::max(shares[n], share);
   }
   return shares;
@@ -92,7 +88,7 @@ Limits own_limits(const Problem& problem, Model& model) {
     // Of two constraints that say the same, only one is kept, or their multipliers would be arbitrary.
     if (budget.size == 1) {
       limits.antenna[first] = std::min(limits.antenna[first], budget.limit);
-    } else if (budget.limit * budget.limit < squared_norm(limits.antenna, budget)) {
+    } else if (budget.limit * budget.limit < budget.squared_norm(limits.antenna)) {
       limits.budgets.push_back(budget);
       for (Index n = first; n < first + budget.size; ++n) {
         if (limits.antenna[n] >= budget.limit) limits.antenna[n] = infinity;

@@ -6,6 +6,9 @@
 namespace cfcore {
 
 struct Budget {
+  auto of(const Array& values) const { return values.segment(first, size); }
+  double squared_norm(const Array& values) const { return of(values).square().sum(); }
+
   Index first, size;  // the AP's antennas
   double limit;       // on the norm of their amplitudes
 };

@@ -11,10 +11,6 @@
 namespace cfcore {
 namespace {
 
-auto of_budget(const Array& values, const Budget& budget) {
-  return values.segment(budget.first, budget.size);
-}
-
 // The amplitudes that maximise sum((s - 1) t - stiffness (t - start)^2 / 2) within the limits.
 struct Reaction {
   Array slopes, amplitudes;
@@ -68,8 +64,12 @@ class MeanField {
   }
 
  private:
+  Array slopes_at(const Array& scales) const {
+    return times(by_antenna_, scales.square()).sqrt().max(1e-100);
+  }
+
   Reaction react(const Array& scales, Array multipliers) const {
-    Reaction reaction{times(by_antenna_, scales.square()).sqrt().max(1e-100), {}, std::move(multipliers)};
+    Reaction reaction{slopes_at(scales), {}, std::move(multipliers)};
     const Array pull = (stiffness_ * start_ + (reaction.slopes - 1)).max(0.0);
     Array& amplitudes = reaction.amplitudes = (pull / stiffness_).min(limits_.antenna);
     for (Index b = 0; b < length(limits_.budgets); ++b)
@@ -81,13 +81,11 @@ class MeanField {
 
   // Newton's method on one over the norm, within a bracket.
   void keep_to_budget(const Budget& budget, const Array& pull, Array& amplitudes, double& multiplier) const {
-    if (dot(&amplitudes[budget.first], &amplitudes[budget.first], budget.size) <=
-        budget.limit * budget.limit) {
+    if (budget.squared_norm(amplitudes) <= budget.limit * budget.limit) {
       multiplier = 0;
       return;
     }
-    double low = 0,
-           high = std::sqrt(dot(&pull[budget.first], &pull[budget.first], budget.size)) / budget.limit;
+    double low = 0, high = std::sqrt(budget.squared_norm(pull)) / budget.limit;
     for (int step = 0; step < 100; ++step) {
       if (!(low <= multiplier && multiplier <= high)) multiplier = (low + high) / 2;
       double squares = 0, fall = 0;
@@ -119,8 +117,8 @@ class MeanField {
     for (Index b = 0; b < length(limits_.budgets); ++b) {
       if (now_.multipliers[b] == 0) continue;
       const Budget& budget = limits_.budgets[b];
-      const auto amplitudes = of_budget(now_.amplitudes, budget);
-      const auto yield = of_budget(compliance, budget) * amplitudes;
+      const auto amplitudes = budget.of(now_.amplitudes);
+      const auto yield = budget.of(compliance) * amplitudes;
       if (const double norm = (yield * amplitudes).sum(); norm > 0) body(budget, yield, norm);
     }
   }
@@ -150,7 +148,7 @@ class MeanField {
     for (const Index antenna : antennas) outside[antenna] = 0;
     for (Index b = 0; b < length(limits_.budgets); ++b) {
       const Budget& budget = limits_.budgets[b];
-      if (now_.multipliers[b] > 0 && outside.segment(budget.first, budget.size).sum() > 0)
+      if (now_.multipliers[b] > 0 && budget.of(outside).sum() > 0)
         is_left.segment(budget.first, budget.size).setOnes();
     }
     return indices_where(length(antennas), [&](Index p) { return is_left[antennas[p]] == 0; });
@@ -200,10 +198,10 @@ class MeanField {
     solve_positive_definite(curvature, rescaling, watch_);
     scales_ = (scales_ + rescaling).max(scales_ / 2);
 
-    const Array slopes = times(by_antenna_, scales_.square()).sqrt().max(1e-100), rise = slopes - now_.slopes;
+    const Array slopes = slopes_at(scales_), rise = slopes - now_.slopes;
     Array change = following * rise;
     for_binding_budgets(following, [&](const Budget& budget, const auto& yield, double norm) {
-      change.segment(budget.first, budget.size) -= yield * ((yield * of_budget(rise, budget)).sum() / norm);
+      change.segment(budget.first, budget.size) -= yield * ((yield * budget.of(rise)).sum() / norm);
     });
     put(change, antennas, move);
     now_.slopes = slopes;
@@ -218,11 +216,11 @@ class MeanField {
     Array firm = (predicted - 1).abs() / (stiffness_ * typical);
     // An AP's antennas share a budget's force, and so are judged together.
     for (const Budget& budget : limits_.budgets) {
-      const auto amplitudes = of_budget(now_.amplitudes, budget);
+      const auto amplitudes = budget.of(now_.amplitudes);
       if (amplitudes.square().sum() < 0.999 * budget.limit * budget.limit) continue;
       // They move one another more than they move themselves.
-      const double shared = ((of_budget(predicted, budget) - 1) * amplitudes).sum() /
-                            (4 * of_budget(stiffness_, budget) * amplitudes.square()).sum();
+      const double shared = ((budget.of(predicted) - 1) * amplitudes).sum() /
+                            (4 * budget.of(stiffness_) * amplitudes.square()).sum();
       for (Index n = budget.first; n < budget.first + budget.size; ++n)
         firm[n] = shared + (now_.amplitudes[n] > 0 ? 0 : firm[n]);
     }

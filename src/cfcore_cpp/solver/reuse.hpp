@@ -36,7 +36,7 @@ class HessianReuse {
     if (reliable) {
       const double contraction =
           std::max(drift_share * (drift + curvature.roughness()) + damping, seen_contraction_);
-      request.expected_distance = contraction * at.distance() + error_share * at.noise();
+      request.expected_distance = contraction * at.distance() + std::min(error_share * at.error, at.noise());
     }
     if (!reliable || drift > std::max(largest_drift, curvature.roughness()))
       request.hessian_antennas = working_set(weights, at);
@@ -44,7 +44,8 @@ class HessianReuse {
   }
 
  private:
-  // A step leaves about this share of the Hessian's drift times the distance, and of the slopes' rounding.
+  // A step leaves about this share of the Hessian's drift times the distance, and of the worst
+  // rounding error. Where that averages out further, all of the noise is left.
   static constexpr double drift_share = 0.3, error_share = 0.1;
   // Per unit of distance, until a step has shown the real one.
   static constexpr double usual_contraction = 5;

@@ -158,11 +158,7 @@ Iterate Run::measure(const Array& weights, const Request& request) {
   }
   report(iterate, passes_ - before);
   if (iterate.valid()) latest_duals_ = iterate.duals;
-  if (iterate.valid() && (!best_.valid() || is_better(iterate, best_))) {
-    Matrix hessian = std::move(iterate.hessian), spread = std::move(iterate.spread);  // spares their copies
-    best_ = iterate;
-    iterate.hessian = std::move(hessian), iterate.spread = std::move(spread);
-  }
+  if (iterate.valid() && (!best_.valid() || is_better(iterate, best_))) iterate.copy_to(best_);
   return iterate;
 }
 

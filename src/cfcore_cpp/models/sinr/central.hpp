@@ -16,7 +16,7 @@ class Central final : public SinrKernel {
 
   SinrSums run(const SinrTask& task) override {
     sweep_.begin(task.precision, task.magnitude > 0);
-    if (task.magnitude > 0) sweep_.clear_precoder();
+    if (task.magnitude > 0 && !sweep_.channel.schedule.full) sweep_.clear_precoder();
     return task.precision == Precision::full ? run_in<double>(task) : run_in<float>(task);
   }
 
@@ -40,8 +40,13 @@ class Central final : public SinrKernel {
         } else {
           solver.enter(scope, clusters(scope));
         }
-        for (; block < end && places[index_of(block)].band == band; ++block)
-          solver.add(sweep_.load<Real>(index_of(block), task.antennas, member));
+        for (; block < end && places[index_of(block)].band == band; ++block) {
+          const Block<Real> loaded = sweep_.load<Real>(index_of(block), task.antennas, member);
+          if (task.magnitude > 0 &&
+              schedule.full)  // now, so that it is still in the cache when it is written
+            PrecoderWriter(sweep_.channel, loaded, sweep_.precoder).clear_rows(0, sweep_.channel.antennas);
+          solver.add(loaded);
+        }
         for (Index g = 0; g < length(solver.groups); ++g)
           add_cluster(solver.groups[g], solver.sums_of(g), scope, solver.errors, sums);
         sums.condition = std::max(sums.condition, solver.condition);

@@ -52,11 +52,10 @@ struct SinrSums {
   // Half the Hessian of the Lagrangian, in the weights and then in minus the logarithms of the uplink powers.
   // It leaves out that the latter also move E, of which `error_pull` gives the first order.
   Table curvature;
-  Table error_pull;  // (Hessian antenna, k)
-  Table coupling;    // local processing's own
-  Numbers mixing;    // for local processing: band after band, row-major (APs, stream, user)
-  double condition = 0;
-  bool is_void = false;  // the pass broke down before it summed anything
+  Table error_pull;      // (Hessian antenna, k)
+  Table coupling;        // local processing's own
+  Numbers mixing;        // for local processing: band after band, row-major (APs, stream, user)
+  double condition = 0;  // infinite if the pass broke down, and then the sums mean nothing
 };
 
 class SinrKernel {

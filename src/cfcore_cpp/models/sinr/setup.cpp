@@ -45,22 +45,30 @@ void add_squares(const std::complex<Stored>* row, Index count, double* sums) {
 }
 
 // (antennas, users): the sum of |h|^2 over a user's subcarriers.
-Matrix summed_gains(const Channel& channel, Watch& watch) {
-  Matrix sums = Matrix::Zero(channel.antennas, channel.users);
-  for (const Band& band : channel.schedule.bands) {
-    for (Index p = band.first; p < band.first + band.count; ++p) {
-      if (p % 64 == 0) watch.check();
-      for (Index slot = 0; slot < band.users; ++slot) {
-        const Index subcarrier = channel.schedule.order[p], user = channel.schedule.users_of(band)[slot];
-        if (channel.precision == Precision::full) {
-          add_squares(channel.row<double>(subcarrier, user), channel.antennas, &sums(0, user));
-        } else {
-          add_squares(channel.row<float>(subcarrier, user), channel.antennas, &sums(0, user));
+Matrix summed_gains(const Workplace& workplace) {
+  const Channel& channel = workplace.channel;
+  const Schedule& schedule = channel.schedule;
+  const Index parts = std::min<Index>(workplace.chunks, 8), count = length(schedule.order);
+  std::vector<Matrix> sums(parts);
+  workplace.workers.run(parts, [&](Index part, int) {
+    Matrix& own = sums[part].setZero(channel.antennas, channel.users);
+    const Index begin = count * part / parts, end = count * (part + 1) / parts;
+    for (const Band& band : schedule.bands) {
+      for (Index p = std::max(begin, band.first); p < std::min(end, band.first + band.count); ++p) {
+        if (p % 64 == 0) workplace.watch.check();
+        for (Index slot = 0; slot < band.users; ++slot) {
+          const Index subcarrier = schedule.order[p], user = schedule.users_of(band)[slot];
+          if (channel.precision == Precision::full) {
+            add_squares(channel.row<double>(subcarrier, user), channel.antennas, &own(0, user));
+          } else {
+            add_squares(channel.row<float>(subcarrier, user), channel.antennas, &own(0, user));
+          }
         }
       }
     }
-  }
-  return sums;
+  });
+  for (Index part = 1; part < parts; ++part) sums[0] += sums[part];
+  return std::move(sums[0]);
 }
 
 double power_of_two_near(double value) {
@@ -97,7 +105,7 @@ void Sinr::set_scales(const Array& row_scale, double magnitude) {
 
 // Every row gets a mean gain of 1, and the neediest user a precoder of about 1.
 void Sinr::prepare_to_solve(const Reals& initial, const Reals& initial_uplink) {
-  gain_ = transposed(summed_gains(units_.channel, watch()));
+  gain_ = transposed(summed_gains(workplace()));
   Array row_scale = Array::Ones(gain_.rows());
   for (Index k = 0; k < gain_.rows(); ++k) {
     double total = 0;
@@ -150,7 +158,7 @@ Point Sinr::apply(const Result& design) {
   Point point;
   point.weights = powers.weights * units_.price.square();
   point.slopes = times(found.spread, powers.downlink).sqrt() / units_.price;
-  if (std::isfinite(point.slopes.sum()) && !found.sums.is_void) point.error = 0;  // nothing is certified
+  if (std::isfinite(point.slopes.sum() + found.sums.condition)) point.error = 0;  // nothing is certified
   point.residual = found.worst_shortfall(powers.downlink);
   return point;
 }

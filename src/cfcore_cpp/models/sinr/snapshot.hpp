@@ -45,8 +45,7 @@ class Snapshot final : public SinrKernel {
     errors_.prepare(task, task.antennas, users_, count_);
     pack(task);
     sums.condition = std::max(invert(), errors_.condition);
-    sums.is_void = !(sums.condition < infinity);
-    if (sums.is_void) return sums;
+    if (!(sums.condition < infinity)) return sums;
     find_directions(length(task.antennas));
     add_moments(task, sums.solved, [&](Index k, Index j) { return inverse_.at(k, j); });
     add_powers(scope, sums);

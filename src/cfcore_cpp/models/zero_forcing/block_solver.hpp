@@ -18,7 +18,7 @@ struct BlockTask {
   Weighting weighting;
   const Indices& antennas;    // those to solve for
   double refine_above;        // a block whose error would be larger is solved the slower, more accurate way
-  double shortcut_below;      // where only the norms are wanted, the error that they may have; otherwise 0
+  double shortcut_below;      // the error that the norms may have, in a block of which nothing else is wanted
   std::vector<char> is_kept;  // for each antenna, whether y is needed afterwards
   Reals factors;              // for each antenna, from y to the precoder; or empty if that is not written
   Crew crew;
@@ -51,10 +51,12 @@ class BlockSolver {
   // Adds each |y_n|^2 to `norms` and to the spread, and writes the precoder's rows that have a factor. It
   // fills the rows of `solved` that are to be kept, with zeros in the lanes that are not used.
   Accuracy solve(const Block<Real>& block, const BlockTask& task, const SpreadTarget<Real>& spread,
-                 const PrecoderWriter& writer) {
+                 const PrecoderWriter& writer, bool only_norms) {
     const Rows<Real> channel = enter(block);
     while (length(passing_) < task.crew.size()) passing_.emplace_back(tile_height, room_);
-    gram_.form(channel, task.weighting, task.crew);
+    const bool writes = !task.factors.empty();
+    ReadAhead ahead = block.ahead;
+    gram_.form(channel, task.weighting, task.crew, writes ? writer.memory() : ahead.take_half());
     condition_ = gram_.invert(mask_);
     const Accuracy plain = judge(condition_);
     refined_ = plain.error > task.refine_above;
@@ -63,19 +65,18 @@ class BlockSolver {
     }
 
     const bool shortcut =
-        task.shortcut_below > 0 && epsilon * largest(condition_ * gram_.imbalance()) < task.shortcut_below;
+        only_norms && epsilon * largest(condition_ * gram_.imbalance()) < task.shortcut_below;
     if (shortcut) square_inverse(task.crew);
-    const bool writes = !task.factors.empty(),
-               keeps_all = writes && !(worst_rounding(task.weighting) < negligible_residual);
+    const bool keeps_all = writes && !(worst_rounding(task.weighting) < negligible_residual);
     const Index count = length(task.antennas);
     const Index step = spread.totals ? LaneSums<Real>::batch : tile_height;
     task.crew.share(
         count, step, Crew::Load::even, count * users_ * users_, [&](Index begin, Index end, Index part) {
           const Range antennas{task.antennas.data(), begin, end};
-          if (shortcut) return add_norms(channel, antennas, block.ahead);
+          if (shortcut) return add_norms(channel, antennas, ahead);
           SpreadSums<Real> sums(spread, begin);
           apply_inverse(
-              channel, antennas, block.ahead,
+              channel, antennas, ahead,
               {keeps_all ? nullptr : task.is_kept.data(), passing_[part], norms.get(),
                sums.are_wanted() ? &sums : nullptr, writes ? &writer : nullptr, task.factors.data()});
           sums.finish();
@@ -188,9 +189,9 @@ class BlockSolver {
                [&](int r) { y.row[r] = !uses.is_kept || uses.is_kept[group[r]] ? y[r] : uses.passing[r]; });
       Vec norm[tile_height] = {};
       in_pairs(0, users, [&](Index i, auto columns) {
-        ahead.advance<Vec::count* decltype(count)::value / 2>();
         const auto tile = row_products(h, count, from_row(inverse, i), columns, 0, users);
         for_each_entry(tile, [&](int r, int c, Entry entry) {
+          ahead.fetch_line();
           y[r][i + c] = entry;
           norm[r] = norm[r] + entry.norm();
         });
@@ -223,9 +224,9 @@ class BlockSolver {
     for_each_group(channel, antennas, [&](const Index* group, auto count, auto h) {
       Vec norm[tile_height] = {};
       in_pairs(0, users, [&](Index i, auto columns) {
-        ahead.advance<Vec::count* decltype(count)::value / 2>();
         const auto left_of_diagonal = row_products(h, count, from_row(triangle, i), columns, 0, i);
         for_each_entry(left_of_diagonal, [&](int r, int c, Entry sum) {
+          ahead.fetch_line();
           const Entry own = h[r][i + c];
           const Vec diagonal = triangle[i + c][i + c].re;
           sum = sum + own * diagonal;

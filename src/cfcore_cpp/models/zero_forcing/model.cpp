@@ -114,8 +114,7 @@ Point ZeroForcing::evaluate_unpriced(const Array& weights, const Pass& pass) {
   point.slopes = point.slopes.abs().sqrt();
   // Only double precision certifies, and so only there does the worst case count.
   if (pass.precision == Precision::single)
-    point.averaging =
-        std::min(1.0, 0.5 / std::sqrt(static_cast<double>(length(units_.channel.schedule.order))));
+    point.averaging = 0.5 / std::sqrt(static_cast<double>(length(units_.channel.schedule.order)));
   point.error = report.error;
   point.broken_subcarrier = report.broken_subcarrier;
   if (pass.write) point.residual = report.residual;

@@ -36,6 +36,7 @@ class Narrowband final : public ZeroForcingKernel {
   ZeroForcingReport run(const ZeroForcingTask& task) override {
     const Indices& wanted = task.hessian_antennas;
     const bool writes = task.magnitude > 0;
+    if (writes && !wanted.empty()) return careful().run(task);  // too rare to need speed
     workplace_.watch.check();
     sort_antennas(task);
     if (writes) workplace_.precoder.clear(channel_.precoder_entries());
@@ -50,14 +51,13 @@ class Narrowband final : public ZeroForcingKernel {
         const double condition = inverse_.invert(), error = epsilon * condition;
         if (!(error <= task.refine_above)) return careful().run(task);
         report.error = std::max(report.error, error);
-        if (rest_count_ > 0) solve({rest_.data(), rest_count_}, task, true);
-        if (!wanted.empty()) {
-          solve({wanted.data(), length(wanted)}, task, !writes);
-          add_hessian(length(wanted), task.hessian);
-        }
+        if (rest_count_ > 0) solve({rest_.data(), rest_count_}, task);
         if (writes) {
-          solve({on_.data(), on_count_}, task, wanted.empty());
+          solve({on_.data(), on_count_}, task);
           write(task, condition, report);
+        } else if (!wanted.empty()) {
+          solve({wanted.data(), length(wanted)}, task);
+          add_hessian(length(wanted), task.hessian);
         }
       }
     }
@@ -87,11 +87,10 @@ class Narrowband final : public ZeroForcingKernel {
     return *careful_;
   }
 
-  // Finds the antennas that are on, and those that are not solved for anyway.
+  // Finds the antennas that are on, and the rest: those that neither the precoder nor the Hessian needs.
   void sort_antennas(const ZeroForcingTask& task) {
-    const bool writes = task.magnitude > 0, has_hessian = !task.hessian_antennas.empty();
-    const bool only_hessian = has_hessian && !writes, only_writes = writes && !has_hessian;
-    for (const Index antenna : task.hessian_antennas) is_listed_[antenna] = only_hessian;
+    const bool writes = task.magnitude > 0;
+    for (const Index antenna : task.hessian_antennas) is_listed_[antenna] = true;
     Index on = 0, rest = 0;
     for (const Index antenna : task.antennas) {
       const bool is_on = task.weights[antenna] > 0, is_listed = std::exchange(is_listed_[antenna], false);
@@ -99,7 +98,7 @@ class Narrowband final : public ZeroForcingKernel {
       on_[on] = rest_[rest] = antenna;
       roots_[on] = task.weights[antenna];
       on += is_on;
-      rest += !(is_listed | (only_writes & is_on));
+      rest += !(is_listed | (writes & is_on));
     }
     on_count_ = on, rest_count_ = rest;
     Vec::all(0).store(&roots_[on]);
@@ -155,12 +154,13 @@ class Narrowband final : public ZeroForcingKernel {
     }
   }
 
-  // Leaves y in `solved_`. If the list `counts`, it also adds to the task's sums.
-  void solve(List list, const ZeroForcingTask& task, bool counts) {
-    apply_inverse(pack(list), list, task, counts);
+  // Leaves y in `solved_`, and adds to the task's sums.
+  void solve(List list, const ZeroForcingTask& task) {
+    apply_inverse(pack(list), list, task.squared_slopes);
+    if (task.spread) add_spread(list, task.spread);
   }
 
-  CFCORE_KERNEL void apply_inverse(Rows<double> picked, List list, const ZeroForcingTask& task, bool counts) {
+  CFCORE_KERNEL void apply_inverse(Rows<double> picked, List list, double* squared_slopes) {
     const Rows<double> solved = solved_;
     const Index users = users_;
     in_pairs(0, packets_for(list.count), [&](Index packet, auto width) {
@@ -176,12 +176,9 @@ class Narrowband final : public ZeroForcingKernel {
       });
       double values[2 * lanes];
       norms[0].store(values), norms[1].store(values + lanes);
-      const Index first = packet * lanes,
-                  count = counts ? std::min<Index>(width * lanes, list.count - first) : 0;
-      for (Index lane = 0; lane < count; ++lane)
-        task.squared_slopes[list.antennas[first + lane]] += values[lane];
+      const Index first = packet * lanes, count = std::min<Index>(width * lanes, list.count - first);
+      for (Index lane = 0; lane < count; ++lane) squared_slopes[list.antennas[first + lane]] += values[lane];
     });
-    if (counts && task.spread) add_spread(list, task.spread);
   }
 
   // The real part of an antenna's first entry.

@@ -67,8 +67,7 @@ class Wideband final : public ZeroForcingKernel {
   template <class Real>
   ZeroForcingReport run_in(const ZeroForcingTask& task) {
     const Index users = sweep_.channel.schedule.most_users, size = length(task.hessian_antennas);
-    const bool shortcut_pays =
-        task.magnitude == 0 && size == 0 && !task.spread && users > 2 && length(task.antennas) > 2 * users;
+    const bool shortcut_pays = users > 2 && length(task.antennas) > 2 * users;
     const Index blocks = sweep_.sampled_blocks<Real>(task.sample);
     BlockTask shared{Weighting(task.weights, sweep_.channel.antennas),
                      task.antennas,
@@ -96,7 +95,7 @@ class Wideband final : public ZeroForcingKernel {
             sweep_.load<Real>(task.sample.phase + b * task.sample.stride, task.antennas, member);
         const bool for_hessian = b % task.hessian_stride == 0;
         Real* const spread = for_hessian && task.spread ? sums.spread.data() : nullptr;
-        sums.report.add(solve_block(own, block, shared, task, spread));
+        sums.report.add(solve_block(own, block, shared, task, for_hessian && size > 0, spread));
         if (!for_hessian) continue;
         Real* next = sums.hessian.data();
         for (const Indices& part : parts) {
@@ -105,8 +104,7 @@ class Wideband final : public ZeroForcingKernel {
           next += hessian_storage(length(part));
         }
       }
-      for (Index p = 0; p < length(task.antennas); ++p)
-        sums.norms[p] = precise_sum(own.norms[task.antennas[p]]);
+      for (Index p = 0; p < length(task.antennas); ++p) sums.norms[p] = sum_of(own.norms[task.antennas[p]]);
       return sums;
     };
     const Index most_chunks = std::min(sweep_.chunks_that_fit(storage + spread_size),
@@ -144,9 +142,10 @@ class Wideband final : public ZeroForcingKernel {
 
   template <class Real>
   ZeroForcingReport solve_block(BlockSolver<Real>& own, const Block<Real>& block, const BlockTask& shared,
-                                const ZeroForcingTask& task, Real* spread) const {
+                                const ZeroForcingTask& task, bool for_hessian, Real* spread) const {
     const PrecoderWriter writer(sweep_.channel, block, sweep_.precoder);
-    const Accuracy accuracy = own.solve(block, shared, {sweep_.channel, block, spread}, writer);
+    const bool only_norms = task.magnitude == 0 && !for_hessian && !spread;
+    const Accuracy accuracy = own.solve(block, shared, {sweep_.channel, block, spread}, writer, only_norms);
     ZeroForcingReport report{accuracy.error};
     if (accuracy.broken_lane >= 0) report.broken_subcarrier = block.subcarriers[accuracy.broken_lane];
     if constexpr (std::is_same_v<Real, double>) {
