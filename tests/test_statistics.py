@@ -4,6 +4,7 @@ import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cfmimo_fast as cf
+from cfmimo_fast._radio.statistics_matrices import covariances, semidefinite
 from plan_reference import plan_for, random_correlation, random_statistics, user_covariances
 
 ONES = np.ones((2, 2))
@@ -119,3 +120,14 @@ def test_bad_covariances_are_named(covariance, counts, message):
 def test_bad_samples_are_named(channel, message):
     with pytest.raises(ValueError, match=message):
         cf.CovarianceStatistics.from_samples(channel, 2)
+
+
+@pytest.mark.parametrize("least", [1, 0, -1e-15, -1e-9, -1e-7])
+@pytest.mark.parametrize("scale", [0, 1e-200, 1, 1e200])
+def test_the_quick_check_of_covariances_clears_what_eigenvalues_would(least, scale):
+    basis = np.fft.fft(np.eye(3)) / np.sqrt(3)
+    matrices = np.zeros((2, 4, 4), complex)
+    matrices[0], matrices[1, :3, :3] = np.eye(4), scale * (basis * [least, 1, 2]) @ basis.conj().T
+    checked = covariances(matrices, "covariance")
+    np.testing.assert_array_equal(checked, semidefinite(matrices, "covariance")[0])
+    assert np.linalg.eigvalsh(checked[1])[0] >= -1e-12 * scale
