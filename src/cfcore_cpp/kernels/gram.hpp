@@ -65,6 +65,11 @@ class Gram {
     });
   }
 
+  // At least how many terms' rounding an entry of `matrix` gathers, as each panel is summed on its own.
+  static Index summation_depth(Index antennas) {
+    return std::min(antennas, panel_width + antennas / panel_width);
+  }
+
   // Fills `inverse`, with zeros where `mask` is zero. Returns the sum of A_kk (A^-1)_kk, which measures
   // the conditioning that scaling the users cannot mend.
   Vec invert(Vec mask) {

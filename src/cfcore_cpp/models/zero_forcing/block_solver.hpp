@@ -142,7 +142,8 @@ class BlockSolver {
   double largest(Vec values) const { return values.largest(used_); }
 
   double worst_rounding(const Weighting& weighting) const {
-    return worst_residual(users_, length(weighting.antennas), largest(condition_ * gram_.imbalance()));
+    return worst_residual(users_, gram_.summation_depth(length(weighting.antennas)),
+                          largest(condition_ * gram_.imbalance()));
   }
 
   static void write(const PrecoderWriter& writer, Index antenna, const Entry* y, double factor) {

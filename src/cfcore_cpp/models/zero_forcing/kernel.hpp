@@ -41,11 +41,12 @@ struct ZeroForcingReport {
   }
 };
 
-// h W is A A^-1 but for rounding, and this is its worst case. `amplification` is the sum of A_kk (A^-1)_kk,
-// times the largest A_kk, times the largest (A^-1)_kk. Unless the case is negligible, h W is multiplied out.
-inline double worst_residual(Index users, Index antennas_on, double amplification) {
+// h W is A A^-1 but for rounding, and this is its worst case. Unless that is negligible, h W is multiplied
+// out. `summed` counts the terms that are added one after another in an entry of A. `amplification` is the
+// sum of A_kk (A^-1)_kk, times the largest A_kk, times the largest (A^-1)_kk.
+inline double worst_residual(Index users, Index summed, double amplification) {
   const double rounding =
-      1.5 * std::numeric_limits<double>::epsilon() * static_cast<double>(antennas_on + 2 * users + 8);
+      1.5 * std::numeric_limits<double>::epsilon() * static_cast<double>(summed + 2 * users + 8);
   return rounding * std::sqrt(static_cast<double>(users) * amplification);
 }
 inline constexpr double negligible_residual = 1e-9;
