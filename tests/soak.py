@@ -106,6 +106,16 @@ def judge_refusal(problem, backoff_db):
     return "limits too low" if judge_solution(relaxed, fitting) == "certified" else "flagged"
 
 
+def check_residual(problem, solution, served, stored):
+    """In long double, since h W can cancel to less than a double's rounding."""
+    scale = np.sqrt(np.asarray(problem["target_snr"], np.longdouble) * problem["noise_power"])
+    h = np.where(served[..., None], problem["channel"] / np.atleast_1d(scale)[..., None], 0)
+    products = (abs(h) @ abs(solution.precoder)).max()
+    residual = reference.residual(h, solution.precoder, served) - 4 * np.finfo(np.longdouble).eps * products
+    assert residual <= solution.residual, "the residual is understated"
+    assert residual <= 1e-7 + stored * products
+
+
 def judge_solution(problem, solution):
     if not solution.converged:
         return "flagged"
@@ -117,11 +127,7 @@ def judge_solution(problem, solution):
     stored = 2**-23 if "dtype" in problem else 0
     amplitudes = reference.amplitudes(precoder)
     np.testing.assert_allclose(amplitudes**2, solution.antenna_power, rtol=1e-11 + 2 * stored)
-    # Multiplying out h W rounds too.
-    products = (abs(h) @ abs(precoder)).max()
-    residual = reference.residual(h, precoder, served)
-    assert residual <= 1e-7 + (2**-52 + stored) * products
-    assert not stored or residual <= solution.residual + 1e-7 + 2**-52 * products, "rounding is not reported"
+    check_residual(problem, solution, served, stored)
     assert limits.load(amplitudes) ** 2 <= 1 + 1e-9 + 2 * stored
     own_rounding = 2**-52 * condition(h * np.sqrt(solution.weights), served)
     cost = np.sqrt(solution.antenna_power).sum()

@@ -9,7 +9,7 @@ namespace {
 bool needs_fewer_users(const Result& result) {
   constexpr double usual_rounding = 1e-9;
   if (result.costliest_user < 0) return false;
-  const bool close = result.gap < usual_rounding && result.residual <= 1e-7;
+  const bool close = result.gap < usual_rounding && result.residual <= largest_residual;
   return result.stop != Stop::out_of_passes && !(result.stop == Stop::lost_in_rounding && close);
 }
 

@@ -65,7 +65,7 @@ class Gram {
     });
   }
 
-  // At least how many terms' rounding an entry of `matrix` gathers, as each panel is summed on its own.
+  // A bound on the additions that a term of `matrix` goes through, as each panel is summed on its own.
   static Index summation_depth(Index antennas) {
     return std::min(antennas, panel_width + antennas / panel_width);
   }

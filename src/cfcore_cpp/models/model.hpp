@@ -13,6 +13,8 @@
 
 namespace cfcore {
 
+inline constexpr double largest_residual = 1e-7;  // of a certified precoder
+
 // Variables that a model settles by itself as the weights move. The solver only hands them on.
 struct Duals {
   virtual ~Duals() = default;

@@ -5,7 +5,6 @@
 
 namespace cfcore {
 
-inline constexpr double largest_residual = 1e-7;
 // In amplitude. It keeps the excess in power, with its rounding, under 1e-9.
 inline constexpr double largest_excess = 2.5e-10;
 

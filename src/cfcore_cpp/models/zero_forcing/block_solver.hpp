@@ -93,24 +93,16 @@ class BlockSolver {
     return gram_.inverse;
   }
 
-  // At least what rounding W to single precision does to h W: the unit roundoff times |h_k| |w_j|, in the
-  // norms that the weights give.
-  double single_rounding(const Weighting& weighting) const {
-    if (!refined_) return single_roundoff * std::sqrt(largest(gram_.imbalance()));
-    Vec strongest = Vec::all(0), costliest = Vec::all(0);
-    for (Index k = 0; k < users_; ++k) {
-      strongest = larger(strongest, strengths_[k]);
-      costliest = larger(costliest, inverse_diagonal(k, weighting));
+  // Fills in how far the block just solved and written is from h W = I.
+  void measure(Rows<Real> channel, const Weighting& weighting, Precision stored, ZeroForcingReport& report) {
+    const double worst_case = refined_ ? infinity : worst_rounding(weighting);
+    if (worst_case < negligible_residual) {
+      report.residual = worst_case + std::sqrt(largest(gram_.squared_inverse_residual(mask_)));
+    } else {
+      report.residual = std::sqrt(largest(gram_.squared_residual(channel, solved, weighting, mask_)));
+      report.doubt = product_doubt(length(weighting.antennas), largest_product(weighting));
     }
-    return single_roundoff * std::sqrt(largest(strongest * costliest));
-  }
-
-  // At least max |h W - I| for the block just solved.
-  double residual(Rows<Real> channel, const Weighting& weighting) {
-    if (const double worst_case = refined_ ? infinity : worst_rounding(weighting);
-        worst_case < negligible_residual)
-      return worst_case + std::sqrt(largest(gram_.squared_inverse_residual(mask_)));
-    return std::sqrt(largest(gram_.squared_residual(channel, solved, weighting, mask_)));
+    if (stored == Precision::single) report.rounding = single_roundoff * largest_product(weighting);
   }
 
   OwnedRows<Real> solved;
@@ -144,6 +136,17 @@ class BlockSolver {
   double worst_rounding(const Weighting& weighting) const {
     return worst_residual(users_, gram_.summation_depth(length(weighting.antennas)),
                           largest(condition_ * gram_.imbalance()));
+  }
+
+  // At least the largest entry of |h| |W|: the largest |h_k| |w_j|, in the norms that the weights give.
+  double largest_product(const Weighting& weighting) const {
+    if (!refined_) return std::sqrt(largest(gram_.imbalance()));
+    Vec strongest = Vec::all(0), costliest = Vec::all(0);
+    for (Index k = 0; k < users_; ++k) {
+      strongest = larger(strongest, strengths_[k]);
+      costliest = larger(costliest, inverse_diagonal(k, weighting));
+    }
+    return std::sqrt(largest(strongest * costliest));
   }
 
   static void write(const PrecoderWriter& writer, Index antenna, const Entry* y, double factor) {

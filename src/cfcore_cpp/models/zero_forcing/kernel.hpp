@@ -29,13 +29,15 @@ struct ZeroForcingTask {
 
 struct ZeroForcingReport {
   double error = 0;     // an estimate of the relative rounding error
-  double residual = 0;  // at least max |h W - I|, where the precoder was written
+  double residual = 0;  // max |h W - I| or more, where the precoder was written
+  double doubt = 0;     // what rounding may have hidden of that, where h W was multiplied out
   double rounding = 0;  // at least what storing it in single precision adds to that
   Index broken_subcarrier = -1;
 
   void add(const ZeroForcingReport& other) {
     error = std::max(error, other.error);
     residual = std::max(residual, other.residual);
+    doubt = std::max(doubt, other.doubt);
     rounding = std::max(rounding, other.rounding);
     if (broken_subcarrier < 0) broken_subcarrier = other.broken_subcarrier;
   }
@@ -50,6 +52,12 @@ inline double worst_residual(Index users, Index summed, double amplification) {
   return rounding * std::sqrt(static_cast<double>(users) * amplification);
 }
 inline constexpr double negligible_residual = 1e-9;
+
+// The rounding in h W itself. `products` is at least the largest entry of |h| |W|.
+inline double product_doubt(Index antennas_on, double products) {
+  return std::numeric_limits<double>::epsilon() * (4 + std::sqrt(static_cast<double>(antennas_on))) *
+         products;
+}
 
 class ZeroForcingKernel {
  public:

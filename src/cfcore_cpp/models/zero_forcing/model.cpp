@@ -5,6 +5,7 @@
 
 #include "isa/kernels.hpp"
 #include "models/far_field.hpp"
+#include "models/zero_forcing/exact_residual.hpp"
 
 namespace cfcore {
 namespace {
@@ -78,6 +79,14 @@ double ZeroForcing::hessian_effort(Index antennas, bool rough) const {
   return exact * (2 * rows * static_cast<double>(largest_ap_) / size + size) / (2 * rows + size);
 }
 
+double ZeroForcing::residual_of(const ZeroForcingReport& report, const Array& weights) {
+  const bool undecided =
+      report.broken_subcarrier < 0 && std::abs(report.residual - largest_residual) < report.doubt;
+  if (undecided && workplace().precoder.precision == Precision::full)
+    return exact_residual(workplace(), positive_entries(weights), units_.magnitude);
+  return report.residual + report.doubt;
+}
+
 Point ZeroForcing::evaluate_unpriced(const Array& weights, const Pass& pass) {
   Point point;
   point.weights = weights;
@@ -117,7 +126,7 @@ Point ZeroForcing::evaluate_unpriced(const Array& weights, const Pass& pass) {
     point.averaging = 0.5 / std::sqrt(static_cast<double>(length(units_.channel.schedule.order)));
   point.error = report.error;
   point.broken_subcarrier = report.broken_subcarrier;
-  if (pass.write) point.residual = report.residual;
+  if (pass.write) point.residual = residual_of(report, weights);
   point.rounding = report.rounding;
   return point;
 }

@@ -23,6 +23,7 @@ class ZeroForcing final : public Model {
   Point evaluate_unpriced(const Array& weights, const Pass& pass) override;
 
   bool has_far_field(Index antennas) const;
+  double residual_of(const ZeroForcingReport& report, const Array& weights);
 
   Indices ap_of_;
   Index largest_ap_ = 0;

@@ -234,13 +234,15 @@ class Narrowband final : public ZeroForcingKernel {
     }
     const double imbalance = inverse_.imbalance(),
                  worst_case = worst_residual(users_, on_count_, condition * imbalance);
-    // Multiplying out rounds too.
-    const double residual = worst_case < negligible_residual
-                                ? worst_case + std::sqrt(inverse_.squared_residual())
-                                : std::sqrt(squared_residual()) + 4 * epsilon * std::sqrt(imbalance);
-    report.residual = std::max(report.residual, residual);
-    if (precoder.precision == Precision::single)
-      report.rounding = std::max(report.rounding, single_roundoff * std::sqrt(imbalance));
+    ZeroForcingReport own;
+    if (worst_case < negligible_residual) {
+      own.residual = worst_case + std::sqrt(inverse_.squared_residual());
+    } else {
+      own.residual = std::sqrt(squared_residual());
+      own.doubt = product_doubt(on_count_, std::sqrt(imbalance));
+    }
+    if (precoder.precision == Precision::single) own.rounding = single_roundoff * std::sqrt(imbalance);
+    report.add(own);
   }
 
   // max |h W - I|^2

@@ -157,9 +157,7 @@ class Wideband final : public ZeroForcingKernel {
         }
         writer.clear_rows(next, sweep_.channel.antennas);
       }
-      report.residual = own.residual(block.rows, shared.weighting);
-      if (sweep_.precoder.precision == Precision::single)
-        report.rounding = own.single_rounding(shared.weighting);
+      own.measure(block.rows, shared.weighting, sweep_.precoder.precision, report);
     }
     return report;
   }
