@@ -54,6 +54,15 @@ void solve_a_crowd(int subcarriers, int users, int antennas) {
   test.expect_within_limits(test.expect_solved(options));
 }
 
+// h W cancels to about the largest residual, and so is multiplied out with twice the digits.
+void solve_with_a_loud_twin(int subcarriers, int antennas) {
+  Case test(current_seed, subcarriers, 2, antennas);
+  for (int q = 0; q < subcarriers; ++q) {
+    for (int n = 0; n < antennas; ++n) test.at(q, 1, n) = 1e5 * (test.at(q, 0, n) + 1e-4 * test.at(q, 1, n));
+  }
+  expect(test.solve({}).residual < 1e-3, "a small residual");
+}
+
 void interrupt_a_long_solve() {
   Case test(0, 64, 8, 200);
   const cfcore::Options options{cfcore::Method::fixed_point, 1e-13, 1 << 30, 3, {}, {}, {},
@@ -86,6 +95,7 @@ int main(int argc, char** argv) {
     }
     solve_in_every_way(test, near_dependent);
     if (current_seed % 5 == 4) solve_a_crowd(up_to(16), up_to(20), 150 + up_to(150));
+    if (near_dependent) solve_with_a_loud_twin(up_to(9), antennas);
     stress_grid(static_cast<int>(test.problem.subcarriers), users, antennas);
     stress_sinr(static_cast<int>(test.problem.subcarriers), users, antennas);
   }
