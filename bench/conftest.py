@@ -16,8 +16,18 @@ def pytest_addoption(parser):
     parser.addoption("--against", metavar="COMMIT", help="also time that commit, built beside this one")
 
 
+def _wait_until_idle(nap=0.005, most_naps=100):
+    """BLAS threads spin on after their turn, and would take a core from the other side's."""
+    for _ in range(most_naps):
+        before = time.process_time()
+        time.sleep(nap)
+        if time.process_time() - before < nap / 10:
+            return
+
+
 def _seconds(call, budget):
     """The median of as many calls as fit in the budget, without the first, which warms the caches."""
+    _wait_until_idle()
     times = []
     while sum(times) < budget:
         start = time.perf_counter()
