@@ -93,16 +93,12 @@ class BlockSolver {
     return gram_.inverse;
   }
 
-  // Fills in how far the block just solved and written is from h W = I.
-  void measure(Rows<Real> channel, const Weighting& weighting, Precision stored, ZeroForcingReport& report) {
-    const double worst_case = refined_ ? infinity : worst_rounding(weighting);
-    if (worst_case < negligible_residual) {
-      report.residual = worst_case + std::sqrt(largest(gram_.squared_inverse_residual(mask_)));
-    } else {
-      report.residual = std::sqrt(largest(gram_.squared_residual(channel, solved, weighting, mask_)));
-      report.doubt = product_doubt(length(weighting.antennas), largest_product(weighting));
-    }
-    if (stored == Precision::single) report.rounding = single_roundoff * largest_product(weighting);
+  // Of the block just solved and written.
+  ZeroForcingReport residual(Rows<Real> channel, const Weighting& weighting, Precision stored) {
+    return measure_residual(
+        refined_ ? infinity : worst_rounding(weighting), largest_product(weighting),
+        length(weighting.antennas), stored, [&] { return largest(gram_.squared_inverse_residual(mask_)); },
+        [&] { return largest(gram_.squared_residual(channel, solved, weighting, mask_)); });
   }
 
   OwnedRows<Real> solved;

@@ -53,10 +53,21 @@ inline double worst_residual(Index users, Index summed, double amplification) {
 }
 inline constexpr double negligible_residual = 1e-9;
 
-// The rounding in h W itself. `products` is at least the largest entry of |h| |W|.
-inline double product_doubt(Index antennas_on, double products) {
-  return std::numeric_limits<double>::epsilon() * (4 + std::sqrt(static_cast<double>(antennas_on))) *
-         products;
+// How far a written precoder is from h W = I. `products` is at least the largest entry of |h| |W|. Only one
+// of the functions is called: they give max |A A^-1 - I|^2 and max |h W - I|^2.
+template <class OfInverse, class OfProduct>
+ZeroForcingReport measure_residual(double worst_case, double products, Index antennas_on, Precision stored,
+                                   OfInverse of_inverse, OfProduct of_product) {
+  ZeroForcingReport report;
+  if (worst_case < negligible_residual) {
+    report.residual = worst_case + std::sqrt(of_inverse());
+  } else {
+    report.residual = std::sqrt(of_product());
+    report.doubt =
+        std::numeric_limits<double>::epsilon() * (4 + std::sqrt(static_cast<double>(antennas_on))) * products;
+  }
+  if (stored == Precision::single) report.rounding = single_roundoff * products;
+  return report;
 }
 
 class ZeroForcingKernel {

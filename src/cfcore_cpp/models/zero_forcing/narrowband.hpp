@@ -234,15 +234,9 @@ class Narrowband final : public ZeroForcingKernel {
     }
     const double imbalance = inverse_.imbalance(),
                  worst_case = worst_residual(users_, on_count_, condition * imbalance);
-    ZeroForcingReport own;
-    if (worst_case < negligible_residual) {
-      own.residual = worst_case + std::sqrt(inverse_.squared_residual());
-    } else {
-      own.residual = std::sqrt(squared_residual());
-      own.doubt = product_doubt(on_count_, std::sqrt(imbalance));
-    }
-    if (precoder.precision == Precision::single) own.rounding = single_roundoff * std::sqrt(imbalance);
-    report.add(own);
+    report.add(measure_residual(
+        worst_case, std::sqrt(imbalance), on_count_, precoder.precision,
+        [&] { return inverse_.squared_residual(); }, [&] { return squared_residual(); }));
   }
 
   // max |h W - I|^2

@@ -157,7 +157,7 @@ class Wideband final : public ZeroForcingKernel {
         }
         writer.clear_rows(next, sweep_.channel.antennas);
       }
-      own.measure(block.rows, shared.weighting, sweep_.precoder.precision, report);
+      report.add(own.residual(block.rows, shared.weighting, sweep_.precoder.precision));
     }
     return report;
   }
