@@ -4,15 +4,16 @@
 #include <complex>
 #include <cstddef>
 #include <limits>
-#include <vector>
+
+#include "runtime/memory.hpp"
 
 namespace cfcore {
 
 using Index = std::ptrdiff_t;
-using Indices = std::vector<Index>;
-using Reals = std::vector<double>;
+using Indices = Vector<Index>;
+using Reals = std::vector<double>;  // as the caller gives and gets them
 using Number = std::complex<double>;
-using Numbers = std::vector<Number>;
+using Numbers = Vector<Number>;
 
 inline constexpr double infinity = std::numeric_limits<double>::infinity();
 
@@ -58,7 +59,7 @@ inline Indices all_indices(Index count) {
   return indices_where(count, [](Index) { return true; });
 }
 
-// Column-major, and without Eigen, which aligns its memory differently for each instruction set.
+// A column-major matrix for the kernels, which do without Eigen.
 struct Table {
   Table() = default;
   Table(Index height, Index width) : rows(height), columns(width), values(height * width) {}
@@ -67,7 +68,7 @@ struct Table {
   const double& operator()(Index row, Index column) const { return values[row + column * rows]; }
 
   Index rows = 0, columns = 0;
-  Reals values;
+  Vector<double> values;
 };
 
 }  // namespace cfcore

@@ -38,8 +38,7 @@ def _choose_instruction_set() -> str:
 
 _INSTRUCTION_SET = _choose_instruction_set()
 _entry = ctypes.CDLL(_kernels_file(_INSTRUCTION_SET)).cfcore_kernels
-_entry.restype = ctypes.c_void_p
-core.use_kernels(_entry())
+core.use_kernels(ctypes.cast(_entry, ctypes.c_void_p).value or 0)
 
 
 def instruction_set() -> str:

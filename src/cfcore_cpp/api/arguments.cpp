@@ -138,9 +138,16 @@ void check_sinr(const Problem& problem, const Knowledge& knowledge, const Option
               (knowledge.error_covariance.empty() && holds(knowledge.error_variance, links, not_negative)),
           "error_variance must have one value per user and AP, finite and not negative, and no "
           "error_covariance beside it");
-  if (knowledge.error_covariance.empty()) return;
-  require(length(knowledge.error_covariance) == links * size * size,
+  require(knowledge.error_covariance.empty() || length(knowledge.error_covariance) == links * size * size,
           "error_covariance must be (users, APs, M, M), for the largest AP's M");
+}
+
+void check_covariances(const Problem& problem, const Knowledge& knowledge) {
+  const Indices counts = antenna_counts(problem);
+  const Index aps = length(counts), links = problem.users * aps,
+              size = *std::max_element(counts.begin(), counts.end());
+  const Index entries = length(knowledge.error_covariance);
+  if (entries == 0 || size <= 0 || size > entries || entries != links * size * size) return;
   Numbers scratch(size * size);
   for (Index link = 0; link < links; ++link) {
     require(is_covariance(&knowledge.error_covariance[link * size * size], size, counts[link % aps], scratch),

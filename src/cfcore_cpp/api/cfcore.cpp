@@ -4,6 +4,7 @@
 #include "api/report.hpp"
 #include "api/switched_off.hpp"
 #include "api/targets.hpp"
+#include "api/valid_covariances.hpp"
 #include "models/sinr/model.hpp"
 #include "models/zero_forcing/model.hpp"
 
@@ -63,6 +64,7 @@ Result meet_sinr_targets(const Problem& problem, const Knowledge& knowledge, con
 }  // namespace
 
 Result solve(const Problem& problem, const Options& options, std::complex<double>* precoder) {
+  const MemoryPool pool;
   check_arguments(problem, options, precoder);
   check_zero_forcing(problem, options);
   return without_switched_off(problem, {}, [&](const Problem& rest, const Knowledge&) {
@@ -72,6 +74,7 @@ Result solve(const Problem& problem, const Options& options, std::complex<double
 
 Result precode(const Problem& problem, const std::vector<double>& weights, const Options& options,
                std::complex<double>* precoder, Columns columns) {
+  const MemoryPool pool;
   check_arguments(problem, options, precoder);
   check_zero_forcing(problem, options);
   check_weights(problem, weights);
@@ -85,8 +88,9 @@ Result precode(const Problem& problem, const std::vector<double>& weights, const
   });
 }
 
-Result solve_sinr(const Problem& problem, const Knowledge& knowledge, const Options& options,
-                  std::complex<double>* precoder) {
+Result valid_covariances::solve_sinr(const Problem& problem, const Knowledge& knowledge,
+                                     const Options& options, std::complex<double>* precoder) {
+  const MemoryPool pool;
   check_arguments(problem, options, precoder);
   check_sinr(problem, knowledge, options);
   return without_switched_off(problem, knowledge, [&](const Problem& rest, const Knowledge& known) {
@@ -94,8 +98,10 @@ Result solve_sinr(const Problem& problem, const Knowledge& knowledge, const Opti
   });
 }
 
-Result precode_sinr(const Problem& problem, const Knowledge& knowledge, const Result& design,
-                    const Options& options, std::complex<double>* precoder) {
+Result valid_covariances::precode_sinr(const Problem& problem, const Knowledge& knowledge,
+                                       const Result& design, const Options& options,
+                                       std::complex<double>* precoder) {
+  const MemoryPool pool;
   check_arguments(problem, options, precoder);
   check_sinr(problem, knowledge, options);
   const Precoder target = output(precoder, options);
@@ -121,6 +127,24 @@ Result precode_sinr(const Problem& problem, const Knowledge& knowledge, const Re
   if (outcome.best.valid() && outcome.best.total_amplitude() == 0) return silence();
   if (outcome.best.valid()) outcome.stop = Stop::applied;
   return with_rates(report(model, positive_entries(outcome.best.weights), outcome, target), problem);
+}
+
+Result solve_sinr(const Problem& problem, const Knowledge& knowledge, const Options& options,
+                  std::complex<double>* precoder) {
+  check_covariances(problem, knowledge);
+  return valid_covariances::solve_sinr(problem, knowledge, options, precoder);
+}
+
+Result precode_sinr(const Problem& problem, const Knowledge& knowledge, const Result& design,
+                    const Options& options, std::complex<double>* precoder) {
+  check_covariances(problem, knowledge);
+  return valid_covariances::precode_sinr(problem, knowledge, design, options, precoder);
+}
+
+Result maximize(const Problem& problem, const Knowledge& knowledge, const Objective& objective,
+                const Options& options, std::complex<double>* precoder) {
+  check_covariances(problem, knowledge);
+  return valid_covariances::maximize(problem, knowledge, objective, options, precoder);
 }
 
 }  // namespace cfcore

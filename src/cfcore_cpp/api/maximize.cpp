@@ -6,7 +6,7 @@
 #include "api/report.hpp"
 #include "api/switched_off.hpp"
 #include "api/targets.hpp"
-#include "cfcore/cfcore.hpp"
+#include "api/valid_covariances.hpp"
 #include "goals/efficiency.hpp"
 #include "goals/max_min.hpp"
 #include "models/sinr/model.hpp"
@@ -257,8 +257,10 @@ class Maximizer {
 
 }  // namespace
 
-Result maximize(const Problem& problem, const Knowledge& knowledge, const Objective& objective,
-                const Options& options, std::complex<double>* precoder) {
+Result valid_covariances::maximize(const Problem& problem, const Knowledge& knowledge,
+                                   const Objective& objective, const Options& options,
+                                   std::complex<double>* precoder) {
+  const MemoryPool pool;
   check_maximize(problem, knowledge, objective, options, precoder);
   return without_switched_off(problem, knowledge, [&](const Problem& rest, const Knowledge& known) {
     return Maximizer(rest, known, objective, options, output(precoder, options)).run();

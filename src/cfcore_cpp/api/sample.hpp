@@ -31,9 +31,9 @@ class SampledProblem {
  private:
   using Singles = std::vector<std::complex<float>>;
 
-  template <class Vector>
-  Vector rows_of(const typename Vector::value_type* all, Index width) const {
-    Vector rows;
+  template <class Values>
+  Values rows_of(const typename Values::value_type* all, Index width) const {
+    Values rows;
     rows.reserve(problem_.subcarriers * width);
     for (Index q = 0; q < problem_.subcarriers; ++q)
       rows.insert(rows.end(), all + q * stride_ * width, all + (q * stride_ + 1) * width);

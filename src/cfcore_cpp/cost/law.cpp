@@ -11,7 +11,7 @@ namespace {
 class SquareRootLaw final : public AmplifierLaw {
  public:
   SquareRootLaw(Index antennas, double unit) {
-    thresholds_.setOnes(antennas);
+    thresholds_ = Array::Ones(antennas);
     watts_per_unit_ = unit;
   }
 
@@ -164,18 +164,18 @@ class PowerLaw final : public AmplifierLaw {
     return values;
   }
 
-  std::vector<Term> terms_;
+  Vector<Term> terms_;
   Array slope_units_;  // dividing a slope by this gives that of the same term with a scale of 1
 };
 
 }  // namespace
 
 std::shared_ptr<const AmplifierLaw> square_root_law(Index antennas, double unit) {
-  return std::make_shared<SquareRootLaw>(antennas, unit);
+  return make_pooled<SquareRootLaw>(antennas, unit);
 }
 
 std::shared_ptr<const AmplifierLaw> power_law(const Array& prices, const Array& exponents, double unit) {
-  return std::make_shared<PowerLaw>(prices, exponents, unit);
+  return make_pooled<PowerLaw>(prices, exponents, unit);
 }
 
 }  // namespace cfcore

@@ -72,7 +72,7 @@ double Limits::largest_trace(const Array& weights) const {
 Array Limits::hold(Array weights, const Array& slopes) const {
   if (!any()) return weights;
   const Array most = antenna / slopes.max(1e-300);
-  Array amplitudes = weights.min(most) * slopes;
+  Array amplitudes = weights.min(most.derived()) * slopes;
   for (const Budget& budget : budgets) {
     const double multiplier = budget.hold(amplitudes, slopes, 0, 1e-14, [&](Index n, double trial) {
       const double held = weights[n] / (1 + trial * weights[n]);
@@ -80,12 +80,12 @@ Array Limits::hold(Array weights, const Array& slopes) const {
     });
     weights.segment(budget.first, budget.size) /= 1 + multiplier * budget.of(weights);
   }
-  return weights.min(most);
+  return weights.min(most.derived());
 }
 
-std::vector<Ball> Limits::balls_over(const Indices& antennas, const Array& amplitudes,
-                                     const Array& multipliers) const {
-  std::vector<Ball> balls;
+Vector<Ball> Limits::balls_over(const Indices& antennas, const Array& amplitudes,
+                                const Array& multipliers) const {
+  Vector<Ball> balls;
   for (Index b = 0, p = 0; b < length(budgets); ++b) {
     const Budget& budget = budgets[b];
     Ball ball{{}, 0, multipliers[b]};

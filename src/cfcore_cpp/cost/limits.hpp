@@ -53,7 +53,7 @@ struct Budget {
 struct Limits {
   // Empty if there is no limit of either kind. An entry is infinite only within a budget.
   Array antenna;
-  std::vector<Budget> budgets;
+  Vector<Budget> budgets;
 
   bool any() const { return antenna.size() > 0; }
   // For each antenna, the share that is used of its limit or of its AP's budget, whichever is more.
@@ -72,8 +72,7 @@ struct Limits {
   Array hold(Array weights, const Array& slopes) const;
   // The budgets as constraints of a programme in the amplitudes of `antennas`, while all other antennas keep
   // their `amplitudes`. `multipliers` has a guess for each budget.
-  std::vector<Ball> balls_over(const Indices& antennas, const Array& amplitudes,
-                               const Array& multipliers) const;
+  Vector<Ball> balls_over(const Indices& antennas, const Array& amplitudes, const Array& multipliers) const;
 };
 
 }  // namespace cfcore

@@ -59,7 +59,7 @@ struct Network {
     return antennas;
   }
 
-  std::vector<Ap> aps;
+  Vector<Ap> aps;
   double sleep_power = 0;  // of all APs together
   Matrix link, traffic;    // (APs, users): what is not yet in the overheads. Zero outside a user's cluster.
 };

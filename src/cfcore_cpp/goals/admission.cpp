@@ -18,7 +18,7 @@ Admission admit_users(Model& model, const Limits& limits, const Array& targets, 
   };
 
   Allocation kept = decide(std::move(start));
-  std::vector<std::pair<Index, double>> left;  // who left, and their share of the burdens then
+  Vector<std::pair<Index, double>> left;  // who left, and their share of the burdens then
   while (kept.value > 0 && kept.value < enough && count_positive(kept.uplink.burdens) > 1) {
     Index costliest = 0;
     kept.uplink.burdens.maxCoeff(&costliest);

@@ -90,7 +90,7 @@ class EfficiencySearch {
                   after = model_.lone_burdens(trial.weights);
       const auto returns = trial.burdens == 0 && after > 0 && (before == 0 || before > 2 * after);
       trial.sinr = returns.select(1, trial.sinr);
-      trial.burdens = returns.select(typical(best_.uplink.burdens), trial.burdens).eval();
+      trial.burdens = returns.select(typical(best_.uplink.burdens), trial.burdens);
     }
     for (const Index ap : leaving) goal_.network.aps[ap].of(trial.weights).setZero();
     if (!try_from(trial)) return false;

@@ -43,7 +43,7 @@ Array weights_to_fill(const Limits& limits, const Array& weights, const Array& a
     most.segment(budget.first, budget.size) =
         std::min(budget.of(most).maxCoeff(),
                  budget.limit * budget.limit / negligible / static_cast<double>(budget.size));
-  return (slopes > 0).select(filled / slopes, infinity).min(most);
+  return (slopes > 0).select(filled / slopes, infinity).min(most.derived());
 }
 
 }  // namespace cfcore

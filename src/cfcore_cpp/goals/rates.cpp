@@ -212,7 +212,7 @@ Allocation most_room(Model& model, const RateGoal& goal, const Uplink& start, co
                                         {std::min(effort.tol, 1e-5), most_passes, effort.on_pass});
   if (!(fair.value > 0)) return fair;
   Array& burdens = fair.uplink.burdens;
-  burdens = (goal.floors == 0 && start.burdens > 0).select(1e-6 * burdens.sum(), burdens).eval();
+  burdens = (goal.floors == 0 && start.burdens > 0).select(1e-6 * burdens.sum(), burdens);
   return fair;
 }
 

@@ -37,5 +37,14 @@ const Kernels& kernels() {
 #else
 #define CFCORE_ENTRY __attribute__((visibility("default")))
 #endif
-extern "C" CFCORE_ENTRY const void* cfcore_kernels() { return &cfcore::kernels(); }
+
+static cfcore::MemoryFunctions borrowed;
+
+void* cfcore::allocate_bytes(std::size_t count) { return borrowed.allocate(count); }
+void cfcore::release_bytes(void* memory) noexcept { borrowed.release(memory); }
+
+extern "C" CFCORE_ENTRY const cfcore::Kernels* cfcore_kernels(const cfcore::MemoryFunctions* memory) {
+  borrowed = *memory;
+  return &cfcore::kernels();
+}
 #endif

@@ -14,6 +14,12 @@ struct Kernels {
   decltype(&native::sinr_kernel) sinr_kernel;
 };
 
+// What a library of kernels borrows from the module that loads it, so that both use the same pools.
+struct MemoryFunctions {
+  decltype(&allocate_bytes) allocate;
+  decltype(&release_bytes) release;
+};
+
 // The build in use: the one that is linked in, or the one that Python has chosen.
 const Kernels& kernels();
 

@@ -29,7 +29,7 @@ class PerThread {
   }
 
  private:
-  std::vector<std::tuple<std::unique_ptr<Scratch<float>>, std::unique_ptr<Scratch<double>>>> held_;
+  Vector<std::tuple<std::unique_ptr<Scratch<float>>, std::unique_ptr<Scratch<double>>>> held_;
 };
 
 class BlockedChannel : public KernelContext {
@@ -41,7 +41,7 @@ class BlockedChannel : public KernelContext {
         packed_(executor.size()) {}
 
   template <class Real>
-  const std::vector<Place>& places() const {
+  const Vector<Place>& places() const {
     return places_[std::is_same_v<Real, double>];
   }
 
@@ -100,11 +100,11 @@ class BlockedChannel : public KernelContext {
   Sums sum_chunks(Index count, Index most_chunks, Work work) {
     const Index parts = std::min({chunks, count, most_chunks});
     if (parts <= 1) return work(Index{0}, count, 0);
-    std::vector<Sums> sums(parts);
+    Vector<Sums> sums(parts);
     const auto run_chunk = [&](Index part, int thread) {
       sums[part] = work(count * part / parts, count * (part + 1) / parts, thread);
     };
-    executor.run(parts, std::ref(run_chunk));
+    executor.run(parts, run_chunk);
     for (Index part = 1; part < parts; ++part) sums[0].add(sums[part]);
     return std::move(sums[0]);
   }
@@ -123,8 +123,8 @@ class BlockedChannel : public KernelContext {
   }
 
  private:
-  std::vector<Place> cut(int lanes) const {
-    std::vector<Place> places;
+  Vector<Place> cut(int lanes) const {
+    Vector<Place> places;
     const Schedule& schedule = channel.schedule;
     for (Index b = 0; b < length(schedule.bands); ++b) {
       const Band& band = schedule.bands[b];
@@ -149,7 +149,7 @@ class BlockedChannel : public KernelContext {
     const bool aligned = std::align(sizeof(Complex<float>), block_bytes(), start, room);
     Index fitting = aligned ? std::min(blocks, static_cast<Index>(room) / block_bytes()) : 0;
     if (fitting < blocks && (blocks * block_bytes() <= small_bytes || blocks == 1)) {
-      own_copy_.reset(new Complex<float>[blocks * block_entries()]);
+      own_copy_ = make_buffer<Complex<float>>(blocks * block_entries());
       start = own_copy_.get();
       fitting = blocks;
     }
@@ -157,16 +157,16 @@ class BlockedChannel : public KernelContext {
     is_kept_.assign(fitting, false);
   }
 
-  std::vector<Place> places_[2];
+  Vector<Place> places_[2];
   Indices all_antennas_;
   PerThread<OwnedRows> packed_;
   Complex<float>* copy_ = nullptr;
-  std::unique_ptr<Complex<float>[]> own_copy_;
-  std::vector<char> is_kept_;
+  Buffer<Complex<float>> own_copy_;
+  Vector<char> is_kept_;
 };
 
 template <class Value>
-void add_to(std::vector<Value>& sums, const std::vector<Value>& more) {
+void add_to(Vector<Value>& sums, const Vector<Value>& more) {
   for (std::size_t i = 0; i < sums.size(); ++i) sums[i] += more[i];
 }
 

@@ -17,7 +17,7 @@ struct Band {
 // Who is served where. A subcarrier's users fill its slots in ascending order.
 struct Schedule {
   Indices order;  // the subcarriers that serve anyone, band after band
-  std::vector<Band> bands;
+  Vector<Band> bands;
   Indices first_link, user_of_link;
   Index most_users = 0, links = 0;
   bool full = true;  // everyone is served everywhere

@@ -104,8 +104,8 @@ inline void add_product(const MatrixProduct& p) {
   if (p.rows >= large && std::min(p.columns, p.depth) < 16 && !p.lower_only) return add_thin_product(p);
   if (p.left_stride < large || p.rows < 2 * height || p.columns < 16 || p.depth < 16)
     return add_small_product(p);
-  const std::unique_ptr<double[]> left(new double[2 * height * depth_step]),
-      right(new double[width_step * depth_step]);
+  const Buffer<double> left = make_buffer<double>(2 * height * depth_step),
+                       right = make_buffer<double>(width_step * depth_step);
   for (Index k = 0; k < p.depth; k += depth_step) {
     const Index depth = std::min(depth_step, p.depth - k);
     for (Index column = 0; column < p.columns; column += width_step) {

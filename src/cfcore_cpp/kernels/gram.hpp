@@ -19,7 +19,7 @@ struct Weighting {
   }
 
   Indices antennas;
-  Reals root_weight;  // in their order
+  Vector<double> root_weight;  // in their order
 };
 
 // Adds a a^H to the lower triangle of `sums`.
@@ -160,7 +160,7 @@ class Gram {
 
   Index room_, users_;
   Interrupt& interrupt_;
-  std::vector<OwnedRows<Real>> panels_;  // one for each part of a split loop
+  Vector<OwnedRows<Real>> panels_;  // one for each part of a split loop
   OwnedRows<Real> right_, product_;
 };
 

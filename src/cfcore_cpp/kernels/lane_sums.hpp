@@ -12,10 +12,10 @@ class LaneSums {
   static constexpr unsigned batch = 16;  // sums are written so many at a time
 
   explicit LaneSums(Real* totals) : next_(totals) {}
-  explicit LaneSums(std::vector<Real>& totals) : next_(totals.data()) {}
+  explicit LaneSums(Vector<Real>& totals) : next_(totals.data()) {}
 
   // Room for `count` sums, all zero.
-  static void reset(std::vector<Real>& totals, Index count) { totals.assign(count + batch, 0); }
+  static void reset(Vector<Real>& totals, Index count) { totals.assign(count + batch, 0); }
 
   CFCORE_INLINE void push(Lanes<Real> value) {
     waiting_[held_ / 4][held_ % 4] = value;

@@ -21,7 +21,7 @@ class SmallInverse {
   SmallInverse(Index room, Interrupt& interrupt)
       : interrupt_(interrupt),
         packets_(packets_for(room)),
-        storage_(new Vec[(4 * room + 4) * packets_]),
+        storage_(make_buffer<Vec>((4 * room + 4) * packets_)),
         re_(reinterpret_cast<double*>(storage_.get())),
         im_(re_ + room * stride()),
         pivot_(im_ + room * stride()),
@@ -163,7 +163,7 @@ class SmallInverse {
 
   Interrupt& interrupt_;
   Index packets_, size_ = 0;
-  std::unique_ptr<Vec[]> storage_;
+  Buffer<Vec> storage_;
   double *re_, *im_, *pivot_, *scale_, *strengths_, *kept_;
 };
 

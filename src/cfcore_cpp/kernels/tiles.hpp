@@ -29,11 +29,11 @@ inline Index padded(Index row_length) { return row_length | 1; }
 // A matrix of complex lanes with memory of its own, which is not touched until it is used.
 template <class Real>
 struct OwnedRows : Rows<Real> {
-  OwnedRows(Index rows, Index columns) : storage(new Complex<Real>[rows * padded(columns)]) {
+  OwnedRows(Index rows, Index columns) : storage(make_buffer<Complex<Real>>(rows * padded(columns))) {
     this->data = storage.get();
     this->stride = padded(columns);
   }
-  std::unique_ptr<Complex<Real>[]> storage;
+  Buffer<Complex<Real>> storage;
 };
 
 // A piece of a product that is small enough to be summed in registers.

@@ -18,7 +18,7 @@ class Anderson {
     steps_.push_back({image - point, image});
     const Index count = length(steps_) - 1;
     const Array residual = steps_.back().residual * importance;
-    std::vector<Array> changes;
+    Vector<Array> changes;
     Matrix products(count, count);
     Array shares(count);
     for (Index i = 0; i < count; ++i) {
@@ -40,7 +40,7 @@ class Anderson {
   static constexpr Index memory = 10;
   static constexpr double ridge = 1e-8;
 
-  std::vector<Step> steps_;
+  Vector<Step> steps_;
 };
 
 }  // namespace cfcore

@@ -1,16 +1,18 @@
 // Vectors over the antennas or the users.
 #pragma once
 
-#include <Eigen/Core>
-
+#include "linalg/pooled.hpp"
 #include "types.hpp"
 
 namespace cfcore {
 
-using Array = Eigen::ArrayXd;
-using Matrix = Eigen::MatrixXd;
+using Array = Pooled<Eigen::ArrayXd>;
+using Matrix = Pooled<Eigen::MatrixXd>;
 
-inline Array to_array(const Reals& values) { return Eigen::Map<const Array>(values.data(), length(values)); }
+template <class Allocator>
+Array to_array(const std::vector<double, Allocator>& values) {
+  return Eigen::Map<const Eigen::ArrayXd>(values.data(), length(values));
+}
 inline Reals to_reals(const Array& values) { return {values.data(), values.data() + values.size()}; }
 
 double dot(const double* a, const double* b, Index count);
@@ -33,7 +35,7 @@ inline void put(Array& values, const Indices& indices, const Array& picked) {
   for (Index p = 0; p < picked.size(); ++p) values[indices[p]] = picked[p];
 }
 
-// Largest key first. Equal keys keep their order.
+// Largest key first. Among equal keys, the lowest index is first.
 void sort_descending(Indices& indices, const Array& keys);
 
 }  // namespace cfcore

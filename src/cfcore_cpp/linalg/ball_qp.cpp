@@ -76,7 +76,7 @@ struct BallQp {
 
   const Matrix& hessian;
   const Array &gradient, &lower, &upper, &offset;
-  const std::vector<Ball>& balls;
+  const Vector<Ball>& balls;
   double ridge;
   Interrupt& interrupt;
 };
@@ -84,7 +84,7 @@ struct BallQp {
 }  // namespace
 
 Array solve_ball_qp(const Matrix& hessian, const Array& gradient, const Array& lower, const Array& upper,
-                    const Array& offset, std::vector<Ball>& balls, double accuracy, double ridge,
+                    const Array& offset, Vector<Ball>& balls, double accuracy, double ridge,
                     Interrupt& interrupt) {
   if (balls.empty()) return solve_box_qp(hessian, gradient, lower, upper, ridge, interrupt);
   constexpr int most_trials = 60;

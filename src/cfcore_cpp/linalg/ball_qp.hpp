@@ -14,7 +14,7 @@ struct Ball {
 // As solve_box_qp, with |(offset + d)(variables)| <= radius for each ball, to within `accuracy` relative.
 // The balls share no variable, and the box holds d = -offset or comes close to it.
 Array solve_ball_qp(const Matrix& hessian, const Array& gradient, const Array& lower, const Array& upper,
-                    const Array& offset, std::vector<Ball>& balls, double accuracy, double ridge,
+                    const Array& offset, Vector<Ball>& balls, double accuracy, double ridge,
                     Interrupt& interrupt);
 
 }  // namespace cfcore

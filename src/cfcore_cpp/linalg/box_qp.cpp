@@ -8,8 +8,6 @@ namespace {
 
 // Works on the problem scaled to a unit diagonal, but makes no copy of the Hessian.
 class BoxQp {
-  using Column = Eigen::Map<Array>;
-
  public:
   BoxQp(const Matrix& hessian, const Array& gradient, const Array& lower, const Array& upper, double ridge,
         Interrupt& interrupt)
@@ -65,7 +63,7 @@ class BoxQp {
   }
 
   void clamp_and_take_sides() {
-    step_ = step_.max(lower_).min(upper_);
+    step_ = step_.max(lower_.derived()).min(upper_.derived());
     for (Index i = 0; i < size_; ++i) {
       const bool low = step_[i] <= lower_[i], high = step_[i] >= upper_[i];
       side_[i] = (high & !low) - low;
@@ -108,7 +106,7 @@ class BoxQp {
       find_move();
       for (Index p = 0; p < length(free_); ++p) step_[free_[p]] = move_[p];
       const Index wrong = change_wrong_sides();
-      step_ = step_.max(lower_).min(upper_);
+      step_ = step_.max(lower_.derived()).min(upper_.derived());
       if (wrong == 0) return true;
       if (wrong >= fewest_wrong) --patience;
       fewest_wrong = std::min(fewest_wrong, wrong);
@@ -136,7 +134,7 @@ class BoxQp {
   void pivot_singly() {
     const double reached = value();
     move_ = step_;
-    step_ = lower_.max(0.0).min(upper_);
+    step_ = lower_.max(0.0).min(upper_.derived());
     if (reached < value()) step_ = move_;
     clamp_and_take_sides();
     factor_free_variables();
@@ -204,19 +202,16 @@ class BoxQp {
     side_[variable] = 0;
   }
 
-  Column column(Index index) { return {storage_.data() + index * size_, size_}; }
-
   Index size_;
   const Matrix& hessian_;
   double ridge_;
   Interrupt& interrupt_;
   Matrix factor_;
   Indices free_;
-  Array storage_ = Array(8 * size_);  // one allocation, which shows in the time of a small problem
-  Column scale_ = column(0), gradient_ = column(1), lower_ = column(2), upper_ = column(3);
-  Column step_ = column(4), slope_ = column(5);  // the gradient at the step
-  Column move_ = column(6);
-  Column side_ = column(7);  // -1 at the lower bound, 1 at the upper, and 0 if free
+  Array scale_, gradient_, lower_, upper_, step_;
+  Array slope_;  // the gradient at the step
+  Array move_{size_};
+  Array side_{size_};  // -1 at the lower bound, 1 at the upper, and 0 if free
 };
 
 }  // namespace

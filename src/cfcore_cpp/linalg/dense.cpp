@@ -7,11 +7,13 @@
 namespace cfcore {
 
 double dot(const double* a, const double* b, Index count) {
-  return (Eigen::Map<const Array>(a, count) * Eigen::Map<const Array>(b, count)).sum();
+  return (Eigen::Map<const Eigen::ArrayXd>(a, count) * Eigen::Map<const Eigen::ArrayXd>(b, count)).sum();
 }
 
 void sort_descending(Indices& indices, const Array& keys) {
-  std::stable_sort(indices.begin(), indices.end(), [&](Index a, Index b) { return keys[a] > keys[b]; });
+  // std::stable_sort would allocate.
+  std::sort(indices.begin(), indices.end(),
+            [&](Index a, Index b) { return keys[a] != keys[b] ? keys[a] > keys[b] : a < b; });
 }
 
 Array diagonal(const Matrix& matrix) { return matrix.diagonal(); }
@@ -79,7 +81,7 @@ void solve_lower(const Matrix& factor, double* right, Index size) {
   for (Index j = 0; j < size; ++j) {
     const double solved = right[j] *= 1 / factor(j, j);
     const Index below = size - j - 1;
-    Eigen::Map<Array>(right + j + 1, below) -= solved * factor.col(j).segment(j + 1, below).array();
+    Eigen::Map<Eigen::ArrayXd>(right + j + 1, below) -= solved * factor.col(j).segment(j + 1, below).array();
   }
 }
 

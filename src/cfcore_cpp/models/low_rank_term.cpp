@@ -17,7 +17,7 @@ Matrix low_rank_factor(const Matrix& slope_terms, const Array& weights, const In
   return factor;
 }
 
-void add_low_rank_term(Matrix& hessian, const Matrix& factor, const std::vector<Indices>& parts) {
+void add_low_rank_term(Matrix& hessian, const Matrix& factor, const Vector<Indices>& parts) {
   const Index size = factor.rows(), users = factor.cols();
   Index first = 0;
   for (const Indices& part : parts) {

@@ -14,6 +14,6 @@ inline constexpr double rough_hessian_error = 0.1;  // about what a Newton step 
 Matrix low_rank_factor(const Matrix& slope_terms, const Array& weights, const Indices& antennas);
 
 // Completes a Hessian that is known only within each of the parts.
-void add_low_rank_term(Matrix& hessian, const Matrix& factor, const std::vector<Indices>& parts);
+void add_low_rank_term(Matrix& hessian, const Matrix& factor, const Vector<Indices>& parts);
 
 }  // namespace cfcore

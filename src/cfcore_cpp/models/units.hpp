@@ -31,7 +31,9 @@ inline double noise_of(const Problem& problem, Index subcarrier, Index user) {
 }
 
 inline Indices antenna_counts(const Problem& problem) {
-  return problem.antennas_per_ap.empty() ? Indices{problem.antennas} : problem.antennas_per_ap;
+  return problem.antennas_per_ap.empty()
+             ? Indices{problem.antennas}
+             : Indices(problem.antennas_per_ap.begin(), problem.antennas_per_ap.end());
 }
 
 inline bool has_square_root_law(const Problem& problem) {

@@ -4,9 +4,11 @@
 #include <pybind11/numpy.h>
 
 #include <algorithm>
+#include <optional>
 #include <string>
 #include <unordered_map>
 
+#include "api/valid_covariances.hpp"
 #include "cfcore/cfcore.hpp"
 #include "models/units.hpp"
 
@@ -44,6 +46,7 @@ class PerItem {
   std::vector<Wanted> of(Index item) const {
     return std::vector<Wanted>(data_ + item * step_, data_ + item * step_ + count_);
   }
+  bool is_shared() const { return step_ == 0; }
   // For an array that has no batch axis.
   template <class Wanted = Value>
   std::vector<Wanted> whole() const {
@@ -145,13 +148,15 @@ class Batch {
     Number* const target =
         single_out_ ? nullptr : static_cast<Number*>(precoder_data_) + links * problem.antennas;
 
-    const Knowledge knowledge{covariance_.of(item), variance_.of(item), clusters_.of(item), processing_};
+    const Knowledge own = shared_knowledge_ ? Knowledge() : knowledge_of(item);
+    const Knowledge& knowledge = shared_knowledge_ ? *shared_knowledge_ : own;
     Result design;
     design.weights = weights_.of(item);
     design.uplink_power = uplink_.of(item);
     design.downlink_power = downlink_.of(item);
     design.mixing = mixing_.of(item);
-    if (function_ == Function::precode_sinr) return precode_sinr(problem, knowledge, design, options, target);
+    if (function_ == Function::precode_sinr)
+      return valid_covariances::precode_sinr(problem, knowledge, design, options, target);
     if (function_ == Function::precode)
       return precode(problem, design.weights, options, target,
                      columns_ == problem.antennas ? Columns::all : Columns::weighted_only);
@@ -161,10 +166,10 @@ class Batch {
       options.initial_uplink_power = std::move(design.uplink_power);
     }
     if (function_ == Function::maximize)
-      return maximize(problem, knowledge, {quantity_, user_weights_.of(item), floors_.of(item)}, options,
-                      target);
+      return valid_covariances::maximize(
+          problem, knowledge, {quantity_, user_weights_.of(item), floors_.of(item)}, options, target);
     return function_ == Function::solve ? solve(problem, options, target)
-                                        : solve_sinr(problem, knowledge, options, target);
+                                        : valid_covariances::solve_sinr(problem, knowledge, options, target);
   }
 
   py::array precoder;
@@ -204,6 +209,12 @@ class Batch {
                          Indices{items_, problem_.subcarriers, problem_.antennas, problem_.users});
     precoder_data_ = precoder.mutable_data();
     single_out_ = precoder.itemsize() == sizeof(std::complex<float>);
+    if (covariance_.is_shared() && variance_.is_shared() && clusters_.is_shared())
+      shared_knowledge_ = knowledge_of(0);
+  }
+
+  Knowledge knowledge_of(Index item) const {
+    return {covariance_.of(item), variance_.of(item), clusters_.of(item), processing_};
   }
 
   Function function_;
@@ -216,6 +227,7 @@ class Batch {
   PerItem<double> target_snr_, noise_power_, weights_, uplink_, downlink_, variance_, user_weights_, floors_;
   PerItem<bool> served_, clusters_;
   PerItem<Number> covariance_, mixing_;
+  std::optional<Knowledge> shared_knowledge_;  // if all items have the same
   Index items_, columns_;
   const void* channel_data_;
   void* precoder_data_ = nullptr;

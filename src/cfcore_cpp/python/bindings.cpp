@@ -95,8 +95,10 @@ PYBIND11_MODULE(_core, module) {
     for (const std::string& name : instruction_sets()) names.append(name);
     return names;
   });
-  module.def("use_kernels",
-             [](std::uintptr_t address) { chosen_kernels = reinterpret_cast<const Kernels*>(address); });
+  module.def("use_kernels", [](std::uintptr_t entry_point) {
+    const MemoryFunctions memory{allocate_bytes, release_bytes};
+    chosen_kernels = reinterpret_cast<const Kernels* (*)(const MemoryFunctions*)>(entry_point)(&memory);
+  });
   module.def("run", &run);
   const std::pair<Stop, const char*> stops[] = {{Stop::converged, "converged"},
                                                 {Stop::out_of_passes, "out_of_passes"},

@@ -3,13 +3,26 @@
 #pragma once
 
 #include <cstddef>
-#include <functional>
 
 namespace cfcore {
 
 class Executor {
  public:
-  using Task = std::function<void(std::ptrdiff_t index, int thread)>;
+  // Refers to a function of an index and a thread's number. Unlike std::function, it never allocates.
+  class Task {
+   public:
+    template <class Function>
+    Task(const Function& function)
+        : function_(&function), call_([](const void* own, std::ptrdiff_t index, int thread) {
+            (*static_cast<const Function*>(own))(index, thread);
+          }) {}
+
+    void operator()(std::ptrdiff_t index, int thread) const { call_(function_, index, thread); }
+
+   private:
+    const void* function_;
+    void (*call_)(const void*, std::ptrdiff_t, int);
+  };
 
   virtual int size() const = 0;
   // Runs the task once for each index below count, and rethrows the first exception of any thread.

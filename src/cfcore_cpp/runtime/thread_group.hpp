@@ -4,10 +4,10 @@
 #include <atomic>
 #include <cstddef>
 #include <exception>
-#include <vector>
 
 #include "runtime/executor.hpp"
 #include "runtime/interrupt.hpp"
+#include "runtime/memory.hpp"
 #include "runtime/thread_pool.hpp"
 
 namespace cfcore {
@@ -37,8 +37,8 @@ class ThreadGroup final : public Executor {
 
   Interrupt& interrupt_;
   ThreadPool& pool_;
-  std::vector<Share> shares_;
-  std::vector<PoolTask> tasks_;
+  Vector<Share> shares_;
+  Vector<PoolTask> tasks_;
   const Task* task_ = nullptr;
   std::size_t jobs_ = 0;
   std::atomic<std::size_t> open_job_{0};  // 0 between jobs

@@ -24,7 +24,7 @@ BranchAndBound::BranchAndBound(SetSearch& search, const Iterate& start) : search
                   search.amplifier_watts(start.proved_bound())};
   root.estimate = search.amplifier_watts(start.certificate.cost);
   root.is_solved = true;
-  open_.push_back({std::make_shared<Relaxation>(root), aps, search.network.sleep_power});
+  open_.push_back({make_pooled<Relaxation>(root), aps, search.network.sleep_power});
   offer(root.best);
 }
 
@@ -44,7 +44,7 @@ std::shared_ptr<BranchAndBound::Relaxation> BranchAndBound::narrowed(const Relax
   for (const Index ap : removed) search_.network.aps[ap].of(own.guess).setZero();
   own.best.antennas = search_.network.antennas_of(own.aps);
   if (!search_.model().can_serve(own.best.antennas)) own.at_least = infinity;
-  return std::make_shared<Relaxation>(std::move(own));
+  return make_pooled<Relaxation>(std::move(own));
 }
 
 // Tries to prove that the amplifiers draw at least `aim` watts. Where that takes more than a few passes,

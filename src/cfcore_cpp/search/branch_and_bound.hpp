@@ -50,7 +50,7 @@ class BranchAndBound {
   void close(double bound) { least_closed_ = std::min(least_closed_, bound); }
 
   SetSearch& search_;
-  std::vector<Node> open_;
+  Vector<Node> open_;
   double to_beat_ = infinity;       // the watts below which a set is worth finding
   double least_closed_ = infinity;  // the lowest bound of all sets that were given up
 };

@@ -42,7 +42,7 @@ class LocalSearch {
   void move_to(Choice choice);
 
   SetSearch& search_;
-  std::vector<Choice> path_;            // every choice since the last finish, the current one last
+  Vector<Choice> path_;                 // every choice since the last finish, the current one last
   std::map<Indices, double> tried_;     // for each set of antennas, the watts that it cannot beat
   std::map<Index, Indices> newcomers_;  // by the AP that leaves, for the current choice
   double last_estimate_ = infinity;     // of the latest trial's watts

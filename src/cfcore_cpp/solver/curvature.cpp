@@ -55,7 +55,7 @@ bool Curvature::is_worth_restoring(const Reals& saved, const Array& weights) {
 
 Curvature::Curvature(const Reals& saved, const Iterate& at)
     : antennas_(positive_entries(at.weights)),
-      hessian_(Eigen::Map<const Matrix>(saved.data(), length(antennas_), length(antennas_)) /
+      hessian_(Eigen::Map<const Eigen::MatrixXd>(saved.data(), length(antennas_), length(antennas_)) /
                at.weights.sum()),
       precision_(Precision::single),
       drift_(saved.back() + at.distance()) {}

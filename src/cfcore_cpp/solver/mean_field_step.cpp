@@ -72,7 +72,7 @@ class MeanFieldProblem {
   Reaction react(const Array& scales, Array multipliers) const {
     Reaction reaction{slopes_at(scales), {}, std::move(multipliers)};
     const Array pull = (stiffness_ * start_ + (reaction.slopes - 1)).max(0.0);
-    Array& amplitudes = reaction.amplitudes = (pull / stiffness_).min(limits_.antenna);
+    Array& amplitudes = reaction.amplitudes = (pull / stiffness_).min(limits_.antenna.derived());
     const auto yield = [&](Index n, double multiplier) {
       const double softness = 1 / (stiffness_[n] + multiplier), wanted = pull[n] * softness;
       return wanted < limits_.antenna[n] ? Yield{wanted, wanted * softness} : Yield{limits_.antenna[n], 0};
@@ -154,7 +154,7 @@ class MeanFieldProblem {
                 most = pick(limits_.antenna, antennas);
     Matrix whole = response;
     if (!add_inverse_congruence(whole, curvature, normals, interrupt_)) return;
-    std::vector<Ball> balls = limits_.balls_over(antennas, now_.amplitudes, now_.multipliers);
+    Vector<Ball> balls = limits_.balls_over(antennas, now_.amplitudes, now_.multipliers);
     const Array move =
         solve_ball_qp(whole, 1 - pick(now_.slopes, antennas) + times(response, amplitudes - start),
                       -amplitudes, most - amplitudes, amplitudes, balls, accuracy, 1e-9, interrupt_);
@@ -169,7 +169,7 @@ class MeanFieldProblem {
     });
     put(change, antennas, move);
     now_.slopes = slopes;
-    now_.amplitudes = (now_.amplitudes + change).max(0.0).min(limits_.antenna);
+    now_.amplitudes = (now_.amplitudes + change).max(0.0).min(limits_.antenna.derived());
     own_effect = stiffness_ * (now_.amplitudes - start_);
     put(own_effect, antennas, times(response, amplitudes + move - start));
   }

@@ -162,8 +162,12 @@ class Newton {
   bool take_step() {
     Interrupt& interrupt = run_.model().interrupt();
     steps_in_amplitudes_ = steps_in_amplitudes_ || at_.certificate.excess > 0;
-    const Step step = steps_in_amplitudes_ ? limited_step(at_, *curvature_, goal_.cost, damping_, interrupt)
-                                           : free_step(at_, *curvature_, interrupt);
+    return steps_in_amplitudes_ ? search_along(LimitedStep(at_, *curvature_, goal_.cost, damping_, interrupt))
+                                : search_along(FreeStep(at_, *curvature_, interrupt));
+  }
+
+  template <class Step>
+  bool search_along(const Step& step) {
     for (double share = 1; share > least_share && !run_.exhausted(); share /= 2) {
       const Array weights = step.weights(share);
       if (!weights.allFinite()) break;

@@ -71,7 +71,7 @@ class Run {
   Iterate best_;
   double proved_bound_ = 0;
   std::shared_ptr<const Duals> latest_duals_;
-  std::vector<Progress> unreported_;  // the passes that settled the duals of the latest point
+  Vector<Progress> unreported_;  // the passes that settled the duals of the latest point
 };
 
 }  // namespace cfcore

@@ -9,7 +9,7 @@ Array StepLengths::next(const Array& weights, const Array& plain) {
   constexpr double largest_move = 2;  // in nepers
   const double momentum = 0.4 * boldness_, usual_length = 2 * boldness_, growth = 1 + 0.7 * boldness_;
   if (lengths_.size() == 0) {
-    lengths_.setOnes(weights.size());
+    lengths_ = Array::Ones(weights.size());
     last_plain_ = last_move_ = Array::Zero(weights.size());
   }
   for (Index n = 0; n < weights.size(); ++n) {

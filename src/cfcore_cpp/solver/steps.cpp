@@ -35,7 +35,7 @@ Array lone_amplitudes(const Iterate& at, const Cost& cost, const Indices& antenn
   for (Index b = 0; b < multipliers.size(); ++b)
     stiffness.segment(cost.limits.budgets[b].first, cost.limits.budgets[b].size) += multipliers[b];
   const Array free = cost.law->response(pull, stiffness);
-  return cost.limits.any() ? free.min(cost.limits.antenna) : free;
+  return cost.limits.any() ? free.min(cost.limits.antenna.derived()) : free;
 }
 
 }  // namespace
@@ -44,7 +44,8 @@ Array lone_amplitudes(const Iterate& at, const Cost& cost, const Indices& antenn
 Matrix amplitude_curvature(Matrix hessian, const Array& weights, const Array& slopes, double damping,
                            Interrupt& interrupt) {
   const Indices on = positive_entries(weights);
-  Matrix& half = hessian /= 2;
+  Matrix half = std::move(hessian);
+  half /= 2;
   for (; damping < 1; damping *= 10) {
     const Array reach = pick(((1 - damping) * weights).sqrt() / slopes, on);
     Matrix rest = -scaled(submatrix(half, on), reach), rows(half.rows(), length(on));
@@ -59,98 +60,97 @@ Matrix amplitude_curvature(Matrix hessian, const Array& weights, const Array& sl
 
 // Minimises F = sum(x) + trace. An antenna alone has a slope of the form a / (b + x), so Newton's method
 // on 1 / s = 1 is exact for it, and reaches much further than on the gradient 1 - s^2.
-Step free_step(const Iterate& at, const Curvature& curvature, Interrupt& interrupt) {
-  const Indices& antennas = curvature.antennas();
-  const Index size = length(antennas);
+FreeStep::FreeStep(const Iterate& at, const Curvature& curvature, Interrupt& interrupt)
+    : at_(at), antennas_(curvature.antennas()) {
+  const Index size = length(antennas_);
   // The matrix stays as it is, and the variables are scaled.
   Array aim(size), lower(size), upper(size);
-  const auto slope_at = [&](Index p) { return std::max(at.slopes[antennas[p]], 0.05); };
-  const auto gradient_at = [&](Index p) { return 1 - at.slopes[antennas[p]] * at.slopes[antennas[p]]; };
+  const auto slope_at = [&](Index p) { return std::max(at.slopes[antennas_[p]], 0.05); };
+  const auto gradient_at = [&](Index p) { return 1 - at.slopes[antennas_[p]] * at.slopes[antennas_[p]]; };
   for (Index p = 0; p < size; ++p) {
-    const double weight = at.weights[antennas[p]], slope = slope_at(p), root = std::sqrt(slope);
+    const double weight = at.weights[antennas_[p]], slope = slope_at(p), root = std::sqrt(slope);
     aim[p] = 2 * (1 - slope) * root;
     lower[p] = -weight / (slope * root);
     const bool may_rise = (weight > 0) | (slope > 1);
     upper[p] = select(may_rise, infinity, 0);
   }
-  Array move = solve_box_qp(curvature.hessian(), aim, lower, upper, curvature.rounding(), interrupt);
-  double descent = 0;
+  move_ = solve_box_qp(curvature.hessian(), aim, lower, upper, curvature.rounding(), interrupt);
   for (Index p = 0; p < size; ++p) {
-    const bool stays_on = move[p] > lower[p];
-    move[p] = select(stays_on, move[p] * slope_at(p) * std::sqrt(slope_at(p)), -at.weights[antennas[p]]);
-    descent += gradient_at(p) * move[p];
+    const bool stays_on = move_[p] > lower[p];
+    move_[p] = select(stays_on, move_[p] * slope_at(p) * std::sqrt(slope_at(p)), -at.weights[antennas_[p]]);
+    descent_ += gradient_at(p) * move_[p];
   }
-  if (!(descent < 0)) {
+  if (!(descent_ < 0)) {
     for (Index p = 0; p < size; ++p) aim[p] = gradient_at(p);
-    move = solve_box_qp(curvature.hessian(), aim, -pick(at.weights, antennas), upper, curvature.rounding(),
-                        interrupt);
-    descent = dot(aim, move);
+    move_ = solve_box_qp(curvature.hessian(), aim, -pick(at.weights, antennas_), upper, curvature.rounding(),
+                         interrupt);
+    descent_ = dot(aim, move_);
   }
+}
 
-  const double before = at.weights.sum() + at.trace();
-  return {[&at, &antennas, move = std::move(move)](double share) {
-            Array weights = at.weights;
-            for (Index p = 0; p < move.size(); ++p)
-              weights[antennas[p]] = std::max(weights[antennas[p]] + share * move[p], 0.0);
-            return weights;
-          },
-          [&at, descent, before](const Iterate& trial, double share) {
-            const double rounding = (at.quality.error + trial.quality.error + 1e-15) * before;
-            return trial.weights.sum() + trial.trace() <= before + 1e-4 * share * descent + rounding;
-          }};
+Array FreeStep::weights(double share) const {
+  return with_entries(at_.weights, antennas_, (pick(at_.weights, antennas_) + share * move_).max(0.0));
+}
+
+bool FreeStep::accepts(const Iterate& trial, double share) const {
+  const double before = at_.weights.sum() + at_.trace();
+  const double rounding = (at_.quality.error + trial.quality.error + 1e-15) * before;
+  return trial.weights.sum() + trial.trace() <= before + 1e-4 * share * descent_ + rounding;
 }
 
 // A step of sequential quadratic programming in the amplitudes, where the limits are a box and balls.
-Step limited_step(const Iterate& at, const Curvature& curvature, const Cost& cost, double damping,
-                  Interrupt& interrupt) {
-  const Indices& antennas = curvature.antennas();
+LimitedStep::LimitedStep(const Iterate& at, const Curvature& curvature, const Cost& cost, double damping,
+                         Interrupt& interrupt)
+    : at_(at), antennas_(curvature.antennas()) {
   const Matrix& hessian = curvature.hessian();
   const Limits& limits = cost.limits;
-  const Array weights = pick(at.weights, antennas), slopes = pick(at.slopes, antennas).max(1e-30);
-  const Array amplitudes = weights * slopes, none = Array::Constant(weights.size(), infinity);
-  const Array room = limits.any() ? pick(limits.antenna, antennas) - amplitudes : none;
-  const Array ceilings = limits.any() ? pick(limits.ceilings(), antennas) : none;
+  const Array weights = pick(at.weights, antennas_);
+  slopes_ = pick(at.slopes, antennas_).max(1e-30);
+  amplitudes_ = weights * slopes_;
+  const Array none = Array::Constant(weights.size(), infinity);
+  const Array room = limits.any() ? pick(limits.antenna, antennas_) - amplitudes_ : none;
+  ceilings_ = limits.any() ? pick(limits.ceilings(), antennas_) : none;
   damping = std::max({damping, curvature.drift(), 10 * curvature.rounding()});
-  Matrix response = amplitude_curvature(hessian, weights, slopes, damping, interrupt);
+  Matrix response = amplitude_curvature(hessian, weights, slopes_, damping, interrupt);
 
   const Array all_amplitudes = at.amplitudes(), all_surplus = at.slopes - cost.law->marginal(all_amplitudes);
-  const Array surplus = pick(all_surplus, antennas);
+  const Array surplus = pick(all_surplus, antennas_);
   const Array multipliers = guess_multipliers(limits, all_amplitudes, all_surplus);
   // A law's curvature changes fast near zero, so it is taken over the step that each antenna would make
   // alone.
-  const Array lone = lone_amplitudes(at, cost, antennas, response, multipliers);
-  const Array rate = pick(cost.law->curvature(all_amplitudes, lone), antennas);
+  const Array lone = lone_amplitudes(at, cost, antennas_, response, multipliers);
+  const Array rate = pick(cost.law->curvature(all_amplitudes, lone), antennas_);
   for (Index p = 0; p < weights.size(); ++p) response(p, p) += rate[p];
-  const Array lowest = (rate > 0).select(pick(lone, antennas).min(0.1 * amplitudes), 0);
-  const Array least = lowest - amplitudes;
-  std::vector<Ball> balls = limits.balls_over(antennas, all_amplitudes, multipliers);
+  const Array lowest = (rate > 0).select(pick(lone, antennas_).min(0.1 * amplitudes_), 0);
+  const Array least = lowest - amplitudes_;
+  Vector<Ball> balls = limits.balls_over(antennas_, all_amplitudes, multipliers);
   const double accuracy = std::max(1e-13, 1e-2 * std::pow(std::min(at.distance(), 0.3), 2));
-  const Array move = solve_ball_qp(response, -surplus, least, room, amplitudes, balls, accuracy,
-                                   curvature.rounding(), interrupt);
-  const Array predicted = slopes - times(response, move) + rate * move;
+  move_ = solve_ball_qp(response, -surplus, least, room, amplitudes_, balls, accuracy, curvature.rounding(),
+                        interrupt);
+  const Array predicted = slopes_ - times(response, move_) + rate * move_;
   // At the optimum a slope is the marginal cost and its budget's share, unless its own limit holds the
   // antenna back.
-  Array marginal = (slopes - surplus + rate * move).max(pick(cost.law->thresholds(), antennas));
+  Array marginal = (slopes_ - surplus + rate * move_).max(pick(cost.law->thresholds(), antennas_).derived());
   for (const Ball& ball : balls) {
-    for (const Index p : ball.variables) marginal[p] += ball.multiplier * (amplitudes[p] + move[p]);
+    for (const Index p : ball.variables) marginal[p] += ball.multiplier * (amplitudes_[p] + move_[p]);
   }
-  const Array aimed_change = (move >= room).select(predicted.max(marginal), marginal) - slopes;
-  const Array slope_change = -times(hessian, (move - weights * aimed_change) / slopes) / (2 * slopes);
-  const double allowed_overshoot = std::max(0.1, at.certificate.excess / 2);
+  aimed_change_ = (move_ >= room).select(predicted.max(marginal.derived()), marginal) - slopes_;
+  modelled_change_ = -times(hessian, (move_ - weights * aimed_change_) / slopes_) / (2 * slopes_);
+}
 
-  return {[=, &at](double share) {
-            const Array along = (amplitudes + share * move) / (slopes + share * aimed_change);
-            return with_entries(at.weights, antennas, along.max(0.0));
-          },
-          // Penalty functions stall near the edge of feasibility. Ask instead that the model came true.
-          [=](const Iterate& trial, double share) {
-            const Array miss = pick(trial.slopes, antennas) - slopes - share * slope_change;
-            const Array size = amplitudes.max(amplitudes + share * move).max(1e-300) / slopes;
-            const double planned =
-                share * share * (size * slope_change.square() + move.square() / size).sum();
-            return (size * miss.square()).sum() < 0.25 * planned &&
-                   (pick(trial.weights, antennas) * miss / ceilings).maxCoeff() < allowed_overshoot;
-          }};
+Array LimitedStep::weights(double share) const {
+  const Array along = (amplitudes_ + share * move_) / (slopes_ + share * aimed_change_);
+  return with_entries(at_.weights, antennas_, along.max(0.0));
+}
+
+// Penalty functions stall near the edge of feasibility. Ask instead that the model came true.
+bool LimitedStep::accepts(const Iterate& trial, double share) const {
+  const double allowed_overshoot = std::max(0.1, at_.certificate.excess / 2);
+  const Array miss = pick(trial.slopes, antennas_) - slopes_ - share * modelled_change_;
+  const Array size = amplitudes_.max(amplitudes_ + share * move_).max(1e-300) / slopes_;
+  const double planned = share * share * (size * modelled_change_.square() + move_.square() / size).sum();
+  return (size * miss.square()).sum() < 0.25 * planned &&
+         (pick(trial.weights, antennas_) * miss / ceilings_).maxCoeff() < allowed_overshoot;
 }
 
 }  // namespace cfcore

@@ -22,7 +22,7 @@ Point Sinr::point_of(const Uplink& uplink) const {
   const double highest = uplink.weights.maxCoeff(), unit = units_.amplitude_unit();
   const double middle =
       std::sqrt(highest) * std::sqrt(pick(uplink.weights, positive_entries(uplink.weights)).minCoeff());
-  const auto powers = std::make_shared<Powers>();
+  const auto powers = make_pooled<Powers>();
   powers->weights = uplink.weights / middle;
   // A user who is left out keeps an uplink power that is too small to matter.
   powers->uplink = (uplink.burdens > 0 && lone_burdens(uplink.weights) > 0)
@@ -36,11 +36,11 @@ Point Sinr::point_of(const Uplink& uplink) const {
 
 Beams Sinr::beams(const Uplink& uplink, Precision precision) {
   Beams beams;
-  beams.users = positive_entries(uplink.burdens.min(lone_burdens(uplink.weights)));
+  beams.users = positive_entries(uplink.burdens.min(lone_burdens(uplink.weights).derived()));
   beams.point = point_of(uplink);
   if (beams.users.empty()) return beams;
   Powers powers = static_cast<const Powers&>(*beams.point.duals);
-  powers.downlink.setOnes(powers.uplink.size());
+  powers.downlink = Array::Ones(powers.uplink.size());
   const Array targets = demands_.targets;
   set_targets(uplink.sinr.max(1e-100));
   const Indices on = positive_entries(powers.weights), none;

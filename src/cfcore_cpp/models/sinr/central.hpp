@@ -24,7 +24,7 @@ class Central final : public SinrKernel {
   template <class Real>
   SinrSums run_in(const SinrTask& task) {
     const Schedule& schedule = blocks_.channel.schedule;
-    const std::vector<Place>& places = blocks_.places<Real>();
+    const Vector<Place>& places = blocks_.places<Real>();
     const auto index_of = [&](Index block) { return task.sample.phase + block * task.sample.stride; };
     const Index blocks = blocks_.sampled_blocks<Real>(task.sample);
     Indices band_of(blocks_.executor.size(), -1);  // that each thread is prepared for
@@ -60,8 +60,8 @@ class Central final : public SinrKernel {
     return sums;
   }
 
-  std::vector<Group> clusters(const Scope& scope) const {
-    std::vector<Group> groups;
+  Vector<Group> clusters(const Scope& scope) const {
+    Vector<Group> groups;
     for (Index slot = 0; slot < scope.user_count; ++slot) {
       const Index user = scope.users[slot];
       auto own = std::find_if(groups.begin(), groups.end(), [&](const Group& group) {

@@ -72,14 +72,14 @@ class ErrorBlocks {
 
   double weight(const Span& span, Index a) const { return task_->weights[antenna(span, a)]; }
 
-  std::vector<Span> spans;
+  Vector<Span> spans;
   Index entries = 0;
   bool has_error = false;
-  Mixture whitening;     // h U, with U U^H = (X^-1 + E)^-1. It has rows only for the antennas that are on.
-  Indices whitened_row;  // for each row, or -1
-  Mixture filtering;     // h (I + E X)^-H, whose product with c_j is y_j
-  Reals leakage;         // (entries, slots): what an entry of y y^H sends to each user
-  Numbers damping;       // (I + E X)^-1 E, row-major in each span; only for a Hessian
+  Mixture whitening;       // h U, with U U^H = (X^-1 + E)^-1. It has rows only for the antennas that are on.
+  Indices whitened_row;    // for each row, or -1
+  Mixture filtering;       // h (I + E X)^-H, whose product with c_j is y_j
+  Vector<double> leakage;  // (entries, slots): what an entry of y y^H sends to each user
+  Numbers damping;         // (I + E X)^-1 E, row-major in each span; only for a Hessian
   double condition = 0;
 
  private:
@@ -218,7 +218,7 @@ class ErrorBlocks {
   Index user_count_ = 0;
   // Of the span at hand:
   Indices on_;
-  Reals weights_, roots_;
+  Vector<double> weights_, roots_;
   Numbers total_, factor_, lower_, inverse_;
 };
 

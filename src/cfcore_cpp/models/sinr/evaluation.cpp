@@ -25,7 +25,8 @@ void scale_precoder(const KernelContext& context, const Array& factors) {
     for (const double factor : factors) row[i++] = factor, row[i++] = factor;
   }
   context.executor.run(channel.subcarriers, [&](Index q, int) {
-    Eigen::Map<Array>(static_cast<double*>(context.precoder.data) + q * row.size(), row.size()) *= row;
+    Eigen::Map<Eigen::ArrayXd>(static_cast<double*>(context.precoder.data) + q * row.size(), row.size()) *=
+        row;
   });
 }
 
@@ -129,7 +130,7 @@ class Sinr::Evaluation {
                     : model.sample_of(pass.accuracy.subcarriers, pass.accuracy.sample_number)),
         precision_(pass.accuracy.precision) {
     point_.weights = weights;
-    point_.slopes.setZero(weights.size());
+    point_.slopes = Array::Zero(weights.size());
   }
 
   Point run() {
@@ -153,7 +154,8 @@ class Sinr::Evaluation {
     ++passes_;
     // A Hessian is for given downlink powers, so it waits for a guess of them.
     const bool has_guess = powers_.downlink.size() > 0;
-    powers_.downlink = has_guess ? powers_.downlink.max(1e-200).eval() : Array::Ones(powers_.uplink.size());
+    powers_.downlink =
+        has_guess ? Array(powers_.downlink.max(1e-200)) : Array(Array::Ones(powers_.uplink.size()));
     const Indices none;
     SinrTask task = model_.task_for(powers_, outputs_.antennas,
                                     lacks_hessian() && has_guess ? outputs_.hessian_antennas : none);
@@ -175,8 +177,7 @@ class Sinr::Evaluation {
   Next escape_rounding() {
     point_.quality.error = infinity;
     if (precision_ == Precision::full && usable_uplink_.size() > 0 && passes_ <= duals_.most_passes) {
-      powers_.uplink =
-          is_last_pass() ? usable_uplink_ : (usable_uplink_.sqrt() * powers_.uplink.sqrt()).eval();
+      powers_.uplink = is_last_pass() ? usable_uplink_ : Array(usable_uplink_.sqrt() * powers_.uplink.sqrt());
     } else if (precision_ == Precision::full || is_last_pass()) {
       return Next::stop;
     }
@@ -243,12 +244,12 @@ class Sinr::Evaluation {
 
   // Finds downlink powers that meet the targets divided by `relief`, if there are any.
   void set_point(const Findings& found, double relief) {
-    const auto powers = std::make_shared<Powers>(powers_);
+    const auto powers = make_pooled<Powers>(powers_);
     point_ = Point();
     point_.weights = weights_;
     point_.quality.precision = precision_;
     point_.quality.sampled = sample_.stride > 1;
-    point_.slopes.setZero(weights_.size());
+    point_.slopes = Array::Zero(weights_.size());
     point_.duals = powers;
     point_.reach = Reach::unknown;
     MMatrix system = found.delivered.system(relief);

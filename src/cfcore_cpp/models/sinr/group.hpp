@@ -29,10 +29,11 @@ struct Group {
 
 // What a group has summed over the subcarriers of a band.
 struct GroupSums {
-  Reals outer;             // for each stream, y y^H in every span
-  Reals solved, measured;  // for each stream and slot, the miss less its centre: real, imaginary and squared
-  Reals coupling;          // for local processing's Hessian
-  Table curvature;         // over the Hessian rows
+  Vector<double> outer;  // for each stream, y y^H in every span
+  Vector<double> solved,
+      measured;             // for each stream and slot, the miss less its centre: real, imaginary and squared
+  Vector<double> coupling;  // for local processing's Hessian
+  Table curvature;          // over the Hessian rows
 };
 
 // A pass's sums, with room for all that the task asks for, and a way to add up those of several chunks.
@@ -122,7 +123,7 @@ void add_span_terms(const Scope& scope, const ErrorBlocks& errors, const Span& s
       slope_terms[scope.antennas[span.first_row + a]] += product(j, a * (a + 2));
   }
   if (!errors.has_error || scope.task.hessian_antennas.empty()) return;
-  Reals outer(span.size * span.size);  // summed over the streams, each times its power
+  Vector<double> outer(span.size * span.size);  // summed over the streams, each times its power
   for (Index j = 0; j < length(streams); ++j) {
     const double power = scope.task.downlink[scope.users[streams[j]]];
     for (Index entry = 0; entry < length(outer); ++entry) outer[entry] += power * product(j, entry);

@@ -14,7 +14,7 @@ template <class Real>
 class GroupSolver {
   using Vec = Lanes<Real>;
   using Entry = Complex<Real>;
-  using Totals = std::vector<Real>;
+  using Totals = Vector<Real>;
 
  public:
   // `rows` is the most antennas in a scope.
@@ -35,7 +35,7 @@ class GroupSolver {
         by_stream_(room_, rows) {}
 
   // Each group comes with its streams, aims and centres.
-  void enter(const Scope& scope, std::vector<Group> given) {
+  void enter(const Scope& scope, Vector<Group> given) {
     scope_.emplace(scope);
     errors.prepare(scope.task, scope.antennas, scope.users, scope.user_count);
     const auto narrow = [](const Mixture& mixture, Totals& factors) {
@@ -85,7 +85,7 @@ class GroupSolver {
 
   GroupSums sums_of(Index g) const {
     const GroupTotals& own = totals_[g];
-    const auto widen = [](const Totals& totals) { return Reals(totals.begin(), totals.end()); };
+    const auto widen = [](const Totals& totals) { return Vector<double>(totals.begin(), totals.end()); };
     const Index size = length(groups[g].hessian_rows);
     GroupSums sums{
         widen(own.outer), widen(own.solved), widen(own.measured), widen(own.coupling), {size, size}};
@@ -96,7 +96,7 @@ class GroupSolver {
   }
 
   ErrorBlocks errors;
-  std::vector<Group> groups;
+  Vector<Group> groups;
   double condition = 0;
 
  private:
@@ -241,7 +241,7 @@ class GroupSolver {
     const Scope& scope = *scope_;
     const Index users = scope.user_count, streams = length(group.streams), count = length(group.on);
     const PrecoderWriter writer(blocks_.channel, block, blocks_.precoder);
-    Reals amplitudes;
+    Vector<double> amplitudes;
     for (const Index stream : group.streams)
       amplitudes.push_back(std::sqrt(scope.task.downlink[scope.users[stream]]));
     const Vec magnitude = Vec::all(scope.task.magnitude);
@@ -284,7 +284,7 @@ class GroupSolver {
   RegularisedInverse<Real> inverse_;
   OwnedRows<Real> whitened_, filtered_, directions_, solved_, aims_, misses_, by_user_, by_stream_;
   Totals whitening_, filtering_, scales_;
-  std::vector<GroupTotals> totals_;
+  Vector<GroupTotals> totals_;
   Vec mask_ = Vec::all(0);
 };
 

@@ -11,7 +11,7 @@ Matrix trace_hessian(const SinrSums& sums, const MMatrix& system, const Indices&
                      const Array& weights, const Array& assumed, const Array& downlink);
 
 inline Matrix to_matrix(const Table& table) {
-  return Eigen::Map<const Matrix>(table.values.data(), table.rows, table.columns);
+  return Eigen::Map<const Eigen::MatrixXd>(table.values.data(), table.rows, table.columns);
 }
 
 }  // namespace cfcore

@@ -19,7 +19,7 @@ struct Deployment {
   Index covariance_size = 0;           // the antennas of the largest AP
   const double* variance = nullptr;    // or (users, APs), or neither
   Indices cluster_of;                  // for each user; those who have the same APs share a cluster
-  std::vector<char> in_cluster;        // (clusters, APs)
+  Vector<char> in_cluster;             // (clusters, APs)
   bool local = false;
 
   Index aps() const { return length(first_antenna); }

@@ -51,7 +51,7 @@ class Local final : public SinrKernel {
 
   template <class Real, class Body>
   void for_each_block(const Job& job, const Indices& antennas, int thread, Body body) {
-    const std::vector<Place>& places = blocks_.places<Real>();
+    const Vector<Place>& places = blocks_.places<Real>();
     auto place = std::partition_point(places.begin(), places.end(),
                                       [&](const Place& p) { return p.band < job.index; });
     for (; place != places.end() && place->band == job.index; ++place)
@@ -72,7 +72,7 @@ class Local final : public SinrKernel {
     const SinrTask& task = job.task;
     const SinrTask plain{task.precision, task.weights, task.antennas, none, task.uplink,
                          nullptr,        nullptr,      false,         1,    nullptr};
-    Reals conditions(deployment_.aps());
+    Vector<double> conditions(deployment_.aps());
     blocks_.executor.run(deployment_.aps(), [&](Index ap, int thread) {
       Indices on = antennas_of_[ap];
       on.erase(std::remove_if(on.begin(), on.end(), [&](Index n) { return task.weights[n] == 0; }), on.end());
@@ -80,11 +80,11 @@ class Local final : public SinrKernel {
       if (on.empty() || group.streams.empty()) return;
       GroupSolver<Real>& own = solvers_.get<Real>(thread, blocks_, deployment_, deployment_.covariance_size);
       own.enter({plain, on, job.users, job.band.users}, {group});
-      std::vector<Real> totals;
+      Vector<Real> totals;
       LaneSums<Real>::reset(totals, job.band.users * (job.band.users + 1));
       for_each_block<Real>(job, on, thread,
                            [&](const Block<Real>& block) { own.add_inverse(block, totals); });
-      job.team.set_ap(ap, Reals(totals.begin(), totals.end()), blocks_.interrupt);
+      job.team.set_ap(ap, Vector<double>(totals.begin(), totals.end()), blocks_.interrupt);
       conditions[ap] = own.condition;
     });
     blocks_.executor.run(job.band.users,
@@ -181,7 +181,7 @@ class Local final : public SinrKernel {
   BlockedChannel blocks_;
   const Deployment& deployment_;
   PerThread<GroupSolver> solvers_;
-  std::vector<Indices> antennas_of_;  // for each AP, those that the pass evaluates
+  Vector<Indices> antennas_of_;  // for each AP, those that the pass evaluates
 };
 
 }  // namespace cfcore

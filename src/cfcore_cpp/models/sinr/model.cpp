@@ -18,7 +18,7 @@ Deployment make_deployment(const Problem& problem, const Knowledge& knowledge) {
   if (!knowledge.error_variance.empty()) deployment.variance = knowledge.error_variance.data();
   deployment.local = knowledge.processing == Processing::local;
   const Index aps = deployment.aps();
-  std::vector<char> own(aps, true), &known = deployment.in_cluster;
+  Vector<char> own(aps, true), &known = deployment.in_cluster;
   for (Index user = 0; user < problem.users; ++user) {
     if (!knowledge.clusters.empty()) std::copy_n(knowledge.clusters.begin() + user * aps, aps, own.begin());
     Index cluster = 0;
@@ -48,9 +48,9 @@ Matrix summed_gains(const KernelContext& context) {
   const Channel& channel = context.channel;
   const Schedule& schedule = channel.schedule;
   const Index parts = std::min<Index>(context.chunks, 8), count = length(schedule.order);
-  std::vector<Matrix> sums(parts);
+  Vector<Matrix> sums(parts);
   context.executor.run(parts, [&](Index part, int) {
-    Matrix& own = sums[part].setZero(channel.antennas, channel.users);
+    Matrix& own = sums[part] = Matrix::Zero(channel.antennas, channel.users);
     const Index begin = count * part / parts, end = count * (part + 1) / parts;
     for (const Band& band : schedule.bands) {
       for (Index p = std::max(begin, band.first); p < std::min(end, band.first + band.count); ++p) {
@@ -83,7 +83,7 @@ Sinr::Sinr(const Problem& problem, const Deployment& deployment, Precoder precod
       deployment_(deployment),
       caller_noise_(Array::Zero(problem.users)) {
   Array targets(problem.users);
-  demands_.samples.setZero(problem.users);
+  demands_.samples = Array::Zero(problem.users);
   for (Index k = 0; k < problem.users; ++k) {
     targets[k] = of_link(problem.target_snr, problem, 0, k);
     for (Index q = 0; q < problem.subcarriers; ++q) {
@@ -124,7 +124,7 @@ void Sinr::prepare_to_solve(const Reals& initial, const Reals& initial_uplink) {
   known.weights = to_array(initial) / units_.amplitude_unit();
   known.uplink = (demands_.samples > 0).select(to_array(initial_uplink) / scale_of_rule(), 1);
   if (known.uplink.minCoeff() > 0 && known.uplink.allFinite())
-    initial_ = std::make_shared<Powers>(std::move(known));
+    initial_ = make_pooled<Powers>(std::move(known));
 }
 
 // The caller's uplink powers over the solver's.
@@ -139,7 +139,7 @@ void Sinr::describe(const Point& point, Result& result) const {
   result.uplink_power = to_reals(uplink);
   result.downlink_power =
       to_reals(uplink * powers.downlink * (units_.magnitude / units_.averaging / stretch));
-  result.mixing = powers.mixing;
+  result.mixing.assign(powers.mixing.begin(), powers.mixing.end());
 }
 
 Point Sinr::apply(const Result& design) {

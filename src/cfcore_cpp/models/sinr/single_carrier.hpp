@@ -31,7 +31,7 @@ class SingleCarrier final : public SinrKernel {
         ones_(packets_, 1.0) {}
 
   static bool suits(const Channel& channel, const Deployment& deployment) {
-    const std::vector<char>& serves = deployment.in_cluster;
+    const Vector<char>& serves = deployment.in_cluster;
     return length(channel.schedule.order) == 1 && !deployment.local &&
            std::find(serves.begin(), serves.end(), false) == serves.end();
   }
@@ -235,7 +235,7 @@ class SingleCarrier final : public SinrKernel {
     Indices rows =
         indices_where(length(scope.antennas), [&](Index row) { return scope.hessian_place(row) >= 0; });
     const Index real = length(rows), size = real + count_;
-    Reals amplitudes(count_);
+    Vector<double> amplitudes(count_);
     for (Index k = 0; k < count_; ++k) {
       const Index row = rows.emplace_back(length(scope.antennas) + k);
       amplitudes[k] = std::sqrt(scope.task.downlink[users_[k]]);
@@ -267,7 +267,7 @@ class SingleCarrier final : public SinrKernel {
   SmallInverse inverse_;
   OwnedRows<double> packed_, mixed_, directions_;  // a row for each antenna
   Table square_;
-  Reals ones_, outer_;
+  Vector<double> ones_, outer_;
 };
 
 }  // namespace cfcore

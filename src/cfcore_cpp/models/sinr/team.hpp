@@ -27,7 +27,7 @@ class TeamStatistics {
   }
 
   // From the sums of the lower triangle of the AP's inverses. An AP that is never set is off: its R is I.
-  void set_ap(Index ap, const Reals& triangle, Interrupt& interrupt) {
+  void set_ap(Index ap, const Vector<double>& triangle, Interrupt& interrupt) {
     Table& gain = gains_[ap] = Table(2 * size_, 2 * size_);
     const double* next = triangle.data();
     for (Index i = 0; i < size_; ++i) {
@@ -127,7 +127,7 @@ class TeamStatistics {
   const Index* users_;
   Index size_;
   double samples_;
-  std::vector<Table> gains_, clusters_;
+  Vector<Table> gains_, clusters_;
   Indices leader_;  // for each slot, the first one with the same cluster
 };
 

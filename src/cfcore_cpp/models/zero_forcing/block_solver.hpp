@@ -17,11 +17,11 @@ namespace cfcore {
 // What is the same for every block of a pass.
 struct BlockTask {
   Weighting weighting;
-  const Indices& antennas;    // those to solve for
-  double refine_above;        // a block whose error would be larger is solved the slower, more accurate way
-  double shortcut_below;      // the error that the norms may have, in a block of which nothing else is wanted
-  std::vector<char> is_kept;  // for each antenna, whether y is needed afterwards
-  Reals factors;              // for each antenna, from y to the precoder; or empty if that is not written
+  const Indices& antennas;  // those to solve for
+  double refine_above;      // a block whose error would be larger is solved the slower, more accurate way
+  double shortcut_below;    // the error that the norms may have, in a block of which nothing else is wanted
+  Vector<char> is_kept;     // for each antenna, whether y is needed afterwards
+  Vector<double> factors;   // for each antenna, from y to the precoder; or empty if that is not written
   LoopSplitter splitter;
 };
 
@@ -35,13 +35,13 @@ class BlockSolver {
  public:
   explicit BlockSolver(const KernelContext& context)
       : solved(context.channel.antennas, context.channel.schedule.most_users),
-        norms(new Vec[context.channel.antennas]),
+        norms(make_buffer<Vec>(context.channel.antennas)),
         context_(context),
         room_(context.channel.schedule.most_users),
         gram_(room_, context.interrupt),
         first_factor_(room_, room_),
         whitened_(context.channel.antennas, room_),
-        strengths_(new Vec[room_]) {}
+        strengths_(make_buffer<Vec>(room_)) {}
 
   // Adds each |y_n|^2 to `norms`, and its terms to `slope_terms` unless that is null. It fills the rows of
   // `solved` that are to be kept, with zeros in the lanes that are not used. If the task has factors, it
@@ -68,7 +68,7 @@ class BlockSolver {
   }
 
   OwnedRows<Real> solved;
-  std::unique_ptr<Vec[]> norms;
+  Buffer<Vec> norms;
 
  private:
   struct Range {
@@ -295,8 +295,8 @@ class BlockSolver {
   Index room_, users_ = 0;
   Gram<Real> gram_;
   OwnedRows<Real> first_factor_, whitened_;
-  std::vector<OwnedRows<Real>> passing_;  // one for each part of a split loop
-  std::unique_ptr<Vec[]> strengths_;
+  Vector<OwnedRows<Real>> passing_;  // one for each part of a split loop
+  Buffer<Vec> strengths_;
   // Of the block just solved:
   Place place_{};
   bool refined_ = false;

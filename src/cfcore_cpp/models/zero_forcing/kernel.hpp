@@ -23,7 +23,7 @@ struct ZeroForcingTask {
   Sample sample;
   Index hessian_stride;  // the Hessian alone comes from every so many of those blocks
   // If these are given, only the Hessian's entries within each part are filled.
-  const std::vector<Indices>& hessian_parts;
+  const Vector<Indices>& hessian_parts;
   // Null, or row-major (antennas, users) and zero: it takes the squared slopes of the Hessian's blocks, by
   // user.
   double* slope_terms;
@@ -78,7 +78,7 @@ class ZeroForcingKernel {
   virtual ~ZeroForcingKernel() = default;
   virtual ZeroForcingReport run(const ZeroForcingTask& task) = 0;
   // Each user's part of the trace. It is finite, but huge, for users who cannot be separated.
-  virtual Reals user_costs(const double* weights) = 0;
+  virtual Vector<double> user_costs(const double* weights) = 0;
   virtual bool offers_single() const = 0;
 };
 

@@ -86,8 +86,8 @@ double ZeroForcing::residual_of(const ZeroForcingReport& report, const Array& we
   return report.residual + report.doubt;
 }
 
-std::vector<Indices> ZeroForcing::grouped_by_ap(const Indices& antennas) const {
-  std::vector<Indices> groups;
+Vector<Indices> ZeroForcing::grouped_by_ap(const Indices& antennas) const {
+  Vector<Indices> groups;
   for (const Index antenna : antennas) {
     if (groups.empty() || first_of_ap_[groups.back().back()] != first_of_ap_[antenna]) groups.emplace_back();
     groups.back().push_back(antenna);
@@ -102,7 +102,7 @@ Point ZeroForcing::evaluate_unpriced(const Array& weights, const Pass& pass) {
   Point point;
   point.weights = weights;
   point.quality.precision = accuracy.precision;
-  point.slopes.setZero(weights.size());
+  point.slopes = Array::Zero(weights.size());
   if (count_positive(weights) < users()) {
     point.broken_subcarrier = schedule.order[schedule.bands.back().first];
     return point;
@@ -110,13 +110,13 @@ Point ZeroForcing::evaluate_unpriced(const Array& weights, const Pass& pass) {
 
   const Indices& wanted = outputs.hessian_antennas;
   const bool rough = accuracy.rough_hessian && !outputs.slope_terms && suits_rough_hessian(length(wanted));
-  const std::vector<Indices> parts = rough ? grouped_by_ap(wanted) : std::vector<Indices>();
+  const Vector<Indices> parts = rough ? grouped_by_ap(wanted) : Vector<Indices>();
   const Sample sample = sample_of(accuracy.subcarriers, accuracy.sample_number);
   const Index hessian_stride =
       wanted.empty() ? 1
                      : std::max<Index>(1, sample_of(accuracy.hessian_subcarriers, 0).stride / sample.stride);
   point.hessian.resize(length(wanted), length(wanted));
-  if (outputs.slope_terms || rough) point.slope_terms.setZero(units_.channel.users, weights.size());
+  if (outputs.slope_terms || rough) point.slope_terms = Matrix::Zero(units_.channel.users, weights.size());
   const ZeroForcingReport report =
       kernel_->run({accuracy.precision, weights.data(), outputs.antennas, wanted, outputs.precoder,
                     units_.magnitude, accuracy.refine ? 0 : refine_above_, accuracy.slope_error.value_or(0),

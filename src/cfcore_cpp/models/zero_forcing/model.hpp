@@ -23,7 +23,7 @@ class ZeroForcing final : public Model {
   Point evaluate_unpriced(const Array& weights, const Pass& pass) override;
 
   bool suits_rough_hessian(Index antennas) const;
-  std::vector<Indices> grouped_by_ap(const Indices& antennas) const;
+  Vector<Indices> grouped_by_ap(const Indices& antennas) const;
   double residual_of(const ZeroForcingReport& report, const Array& weights);
 
   Indices first_of_ap_;  // for each antenna, the first of its AP

@@ -31,7 +31,7 @@ class Narrowband final : public ZeroForcingKernel {
   }
 
   bool offers_single() const override { return false; }
-  Reals user_costs(const double* weights) override { return fallback().user_costs(weights); }
+  Vector<double> user_costs(const double* weights) override { return fallback().user_costs(weights); }
 
   ZeroForcingReport run(const ZeroForcingTask& task) override {
     const Indices& wanted = task.hessian_antennas;
@@ -251,8 +251,8 @@ class Narrowband final : public ZeroForcingKernel {
   OwnedRows<double> solved_;    // (packet, user)
   OwnedRows<double> weighted_;  // (user, packet): h of the antennas that are on, times `roots_`
   Indices on_, rest_;
-  Reals roots_;
-  std::vector<char> is_listed_;
+  Vector<double> roots_;
+  Vector<char> is_listed_;
   Index on_count_ = 0, rest_count_ = 0, subcarrier_ = 0, users_ = 0;
   std::unique_ptr<Wideband> fallback_;
 };

@@ -20,10 +20,10 @@ class Wideband final : public ZeroForcingKernel {
     return task.precision == Precision::full ? run_in<double>(task) : run_in<float>(task);
   }
 
-  Reals user_costs(const double* weights) override {
+  Vector<double> user_costs(const double* weights) override {
     const Weighting weighting(weights, blocks_.channel.antennas);
     const auto sum_blocks = [&](Index begin, Index end, int thread) {
-      Sums<double> sums{Reals(blocks_.channel.users), {}, {}, {}};
+      Sums<double> sums{Vector<double>(blocks_.channel.users), {}, {}, {}};
       for (Index b = begin; b < end; ++b) {
         const Block<double> block = blocks_.load<double>(b, weighting.antennas, thread);
         const Rows<double> inverse = solvers_.get<double>(thread, blocks_).shifted_inverse(block, weighting);
@@ -39,8 +39,8 @@ class Wideband final : public ZeroForcingKernel {
  private:
   template <class Real>
   struct Sums {
-    Reals norms;
-    std::vector<Real> hessian, slope_terms;
+    Vector<double> norms;
+    Vector<Real> hessian, slope_terms;
     ZeroForcingReport report;
 
     void add(const Sums& other) {
@@ -60,21 +60,21 @@ class Wideband final : public ZeroForcingKernel {
                      task.antennas,
                      std::is_same_v<Real, double> ? task.refine_above : infinity,
                      shortcut_pays ? task.slack : 0,
-                     std::vector<char>(blocks_.channel.antennas),
-                     Reals(task.writes ? blocks_.channel.antennas : 0),
+                     Vector<char>(blocks_.channel.antennas),
+                     Vector<double>(task.writes ? blocks_.channel.antennas : 0),
                      blocks == 1 ? LoopSplitter(blocks_.executor) : LoopSplitter()};
     for (const Index antenna : task.hessian_antennas) shared.is_kept[antenna] = true;
     for (Index n = 0; n < length(shared.factors); ++n) shared.factors[n] = task.weights[n] * task.magnitude;
     const Index terms_size = task.slope_terms ? length(task.antennas) * blocks_.channel.users : 0;
     const bool in_parts = !task.hessian_parts.empty();
-    const std::vector<Indices> parts =
-        in_parts ? task.hessian_parts : std::vector<Indices>(size > 0, task.hessian_antennas);
+    const Vector<Indices> parts =
+        in_parts ? task.hessian_parts : Vector<Indices>(size > 0, task.hessian_antennas);
     Index storage = 0;
     for (const Indices& part : parts) storage += hessian_storage(length(part));
 
     const auto sum_blocks = [&](Index begin, Index end, int thread) {
       BlockSolver<Real>& own = solvers_.get<Real>(thread, blocks_);
-      Sums<Real> sums{Reals(task.antennas.size()), std::vector<Real>(storage), {}, {}};
+      Sums<Real> sums{Vector<double>(task.antennas.size()), Vector<Real>(storage), {}, {}};
       if (task.slope_terms) LaneSums<Real>::reset(sums.slope_terms, terms_size);
       for (const Index antenna : task.antennas) own.norms[antenna] = Lanes<Real>::all(0);
       for (Index b = begin; b < end; ++b) {
@@ -106,7 +106,7 @@ class Wideband final : public ZeroForcingKernel {
   }
 
   template <class Real>
-  void hand_over_hessian(const Sums<Real>& sums, const std::vector<Indices>& parts,
+  void hand_over_hessian(const Sums<Real>& sums, const Vector<Indices>& parts,
                          const ZeroForcingTask& task) const {
     const double weight =
         blocks_.sample_weight<Real>({task.sample.stride * task.hessian_stride, task.sample.phase});
