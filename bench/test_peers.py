@@ -8,6 +8,7 @@ import pytest
 import cfmimo_fast as cf
 import reference
 import sinr_reference
+from cfmimo_fast._sionna.estimates import shrink_least_squares
 
 each_conic_solver = pytest.mark.parametrize("solver", ["CLARABEL", "ECOS"])
 
@@ -55,3 +56,38 @@ def test_block_over_sionnas_rzf_precoder(compare, drops, solver):
         )
 
     compare(map(pair, drops(4)))
+
+
+@pytest.mark.parametrize(("aps", "antennas", "users", "subcarriers"), [(8, 8, 8, 256), (16, 4, 8, 64)])
+def test_block_with_least_squares_over_shrunk(compare, drops, aps, antennas, users, subcarriers):
+    """What shrinking a least-squares estimate adds. The baseline is given an estimate that needs none."""
+    phy = pytest.importorskip("sionna.phy", reason="Sionna is not installed")
+    import torch
+
+    from cfmimo_fast.sionna import JointPrecoder
+
+    grid = phy.ofdm.ResourceGrid(1, subcarriers, 30e3, num_streams_per_tx=users)
+    symbols = torch.ones(1, 1, users, 1, subcarriers, dtype=torch.complex64)
+
+    def tensor(rows):
+        by_user = np.ascontiguousarray(rows.transpose(1, 2, 0), np.complex64)
+        return torch.tensor(by_user).reshape(1, users, 1, aps, antennas, 1, subcarriers)
+
+    def pair(drop):
+        channel = np.asarray(drop.channel) / np.sqrt(drop.noise_power)
+        variance = 0.1 * float(np.median(np.abs(channel) ** 2))
+        parts = np.random.default_rng(0).standard_normal((*channel.shape, 2))
+        noisy = channel + np.sqrt(variance / 2) * (parts @ [1, 1j])
+        block = JointPrecoder(grid, 1.0, solver=cf.solve_sinr, estimator="ls")
+        ours = partial(block, symbols, tensor(channel), 1.0, h_hat=tensor(noisy), err_var=variance)
+        # The same problem for the solver, so that only the shrinking differs.
+        shrunk = noisy.reshape(1, 1, subcarriers, users, aps, antennas).astype(np.complex64)
+        served = np.ones(shrunk.shape[:4], bool)
+        error = shrink_least_squares(shrunk, np.full((1, 1, *shrunk.shape[3:]), variance), served)
+        plain = JointPrecoder(grid, 1.0, solver=cf.solve_sinr, error_covariance=error[0, 0])
+        return ours, partial(
+            plain, symbols, tensor(channel), 1.0, h_hat=tensor(shrunk.reshape(channel.shape))
+        )
+
+    sizes = {"num_aps": aps, "antennas_per_ap": antennas, "num_users": users, "num_subcarriers": subcarriers}
+    compare(map(pair, drops(4, **sizes)), at_most=1.6)

@@ -46,7 +46,7 @@ class ScriptedModel final : public Model {
     const Array magnitudes = array_of({2, 1, 0.5});
     Point point;
     point.weights = weights;
-    point.slopes.setZero(3);
+    point.slopes = Array::Zero(3);
     for (const Index n : pass.outputs.antennas)
       point.slopes[n] = magnitudes[n] / dot(weights, magnitudes.square());
     point.quality.precision = pass.accuracy.precision;

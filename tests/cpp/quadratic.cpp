@@ -27,7 +27,7 @@ int main() {
   const Index size = read_index();
   const Matrix hessian = read(size * size).matrix().reshaped(size, size);
   const Array gradient = read(size), lower = read(size), upper = read(size), offset = read(size);
-  std::vector<Ball> balls(read_index());
+  Vector<Ball> balls(read_index());
   for (Ball& ball : balls) {
     ball.radius = read(1)[0];
     ball.multiplier = read(1)[0];

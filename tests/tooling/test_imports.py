@@ -12,8 +12,8 @@ PACKAGE = Path(cf.__file__).parent
 CORE = Path(__file__).parents[2] / "src" / "cfcore_cpp"
 LOWEST_FIRST = [
     "include",
-    "types.hpp",
     "runtime",
+    "types.hpp",
     "kernels",
     "linalg",
     "cost",

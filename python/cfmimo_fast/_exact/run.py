@@ -42,7 +42,9 @@ def run(call: Call) -> Outcome:
         _warn_of_uncertified(call, output, statuses)
     served = None
     if inputs.served is not None or output["served"] or errors:
-        served = np.stack([_served_in(inputs, output, item) for item in range(len(statuses))])
+        served = np.broadcast_to(inputs.served_grid(), inputs.channel.shape[:-1]).copy()
+        for item in output["served"]:
+            served[item] = _served_in(inputs, output, item)
         served[list(output["failures"])] = False
     return Outcome(call, output, statuses, served, errors)
 

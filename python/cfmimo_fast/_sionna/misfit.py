@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._exact.solution import BatchSolution
-from .._radio.grid import mean_where_served
+from .._radio.link import gain_and_interference, hardening_bound
 from .._util.arrays import Booleans, Floats, first_index
 from .._util.warn import warn_caller
 
@@ -31,11 +31,11 @@ def short_on_true_channel(solution: BatchSolution, gains: NDArray[Any]) -> str |
     promised, noise = solution._of_rules("target_sinr"), solution._of_rules("noise_power")
     if promised is None or noise is None:
         return None
-    served, gains = solution.served, gains.astype(complex)
-    signal = np.abs(mean_where_served(np.einsum("...kk->...k", gains), served)) ** 2
-    received = mean_where_served((gains.real**2 + gains.imag**2).sum(axis=-1), served)
+    served = solution.served
+    gain, interference = gain_and_interference(gains.astype(complex))
+    delivered = hardening_bound(gain, interference + noise[..., None, :], 0.0, served)
     with np.errstate(all="ignore"):  # for users who are not served, and so are never short
-        short_db = 10 * np.log10(promised * (received - signal + noise) / signal)
+        short_db = 10 * np.log10(np.where(served.any(axis=-2), promised / delivered, 0))
         sampling_db = _DEVIATIONS * 10 / np.log(10) * np.sqrt((1 + 2 / promised) / served.sum(axis=-2))
     if not (is_short := short_db > np.maximum(sampling_db, _LEAST_SHORTFALL_DB)).any():
         return None

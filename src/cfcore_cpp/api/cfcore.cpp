@@ -45,9 +45,7 @@ Result meet_sinr_targets(const Problem& problem, const Knowledge& knowledge, con
                          Number* precoder) {
   const Indices antennas = all_indices(problem.antennas);
   const Deployment deployment = make_deployment(problem, knowledge);
-  const auto may_serve = [&](Index user, Index antenna) {
-    return deployment.serves(deployment.ap_of[antenna], user);
-  };
+  const auto may_serve = [&](Index user, Index antenna) { return deployment.may_serve(user, antenna); };
   const Precoder target = output(precoder, options);
   Interrupt interrupt(options.interrupted);
   const auto make_model = [&](const Problem& own) {

@@ -42,9 +42,7 @@ class Maximizer {
         options_(options),
         precoder_(precoder),
         deployment_(make_deployment(problem, knowledge)),
-        may_serve_([this](Index user, Index antenna) {
-          return deployment_.serves(deployment_.ap_of[antenna], user);
-        }),
+        may_serve_([this](Index user, Index antenna) { return deployment_.may_serve(user, antenna); }),
         antennas_(all_indices(problem.antennas)),
         weights_(per_user(objective.user_weights, problem.users, 1)),
         floors_(per_user(objective.sinr_floor, problem.users, 0)),
@@ -236,8 +234,7 @@ class Maximizer {
     if (outcome.stop == Stop::converged) outcome = search_locally(model, goal, network, outcome);
     passes_ += outcome.passes;
     if (!outcome.best.valid() || outcome.stop == Stop::infeasible) return fail(model);
-    watts_ = outcome.best.certificate.cost * goal.cost.law->watts_per_unit() +
-             network.power(outcome.best.amplitudes());
+    watts_ = network_watts(outcome.best, *goal.cost.law, network);
     return report(model, antennas_, outcome, precoder_);
   }
 

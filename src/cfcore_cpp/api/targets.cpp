@@ -34,10 +34,7 @@ void suggest_users(Model& model, const Goal& goal, const Problem& problem, Resul
   refusal.iterations += admission.passes;
   if (admission.refused.empty()) return;
   refusal.served = problem.served;
-  for (const Index user : admission.refused) {
-    for (Index link = user; link < length(refusal.served); link += problem.users)
-      refusal.served[link] = false;
-  }
+  for (const Index user : admission.refused) leave_out(refusal.served, problem.users, user);
 }
 
 // By how many dB all targets must drop, from the point that proved them out of reach or the limits too low.
@@ -57,11 +54,10 @@ double required_backoff_db(Model& model, const Goal& goal, const Point& proof) {
 NetworkOutcome choose_aps(Instance exact, const MakeModel& make_model, const Problem& problem,
                           const Options& options, const MayServe& may_serve, const Outcome& start) {
   constexpr Index enough_subcarriers = 100;
-  const Network network =
-      make_network(problem, options.network, may_serve).serving(to_array(user_rates(problem)));
-  const Schedule& schedule = exact.model.units().channel.schedule;
+  const Array rates = to_array(user_rates(problem));
+  const Network network = make_network(problem, options.network, may_serve).serving(rates);
   const bool is_uniform =
-      schedule.links == problem.subcarriers * count_positive(to_array(user_rates(problem)));
+      exact.model.units().channel.schedule.links == problem.subcarriers * count_positive(rates);
   const Index stride = problem.subcarriers / enough_subcarriers;
   if (stride < 4 || length(network.aps) <= provable_aps || !is_uniform)
     return search_network(exact, exact, network, start, options);

@@ -64,4 +64,29 @@ void substitute_backward(Rows<Real> factor, Index size, Complex<Real>* vector) {
   }
 }
 
+// vector <- A^-1 vector
+template <class Real>
+CFCORE_KERNEL void solve_with_factor(Rows<Real> factor, Index size, Complex<Real>* vector) {
+  substitute_forward<Real>(factor, size, vector, vector);
+  substitute_backward<Real>(factor, size, vector);
+}
+
+// About the sum of A_kk (A^-1)_kk or more, without the inverse. That sum is the mean of |L^-1 b|^2 over all
+// phases of b_k = sqrt(A_kk). As in LINPACK's estimate, each phase is chosen to make the solution grow most.
+template <class Real>
+CFCORE_KERNEL Lanes<Real> estimate_condition(Rows<Real> matrix, Rows<Real> factor, Index size,
+                                             Complex<Real>* solution) {
+  using Vec = Lanes<Real>;
+  Vec condition = Vec::all(0);
+  for (Index i = 0; i < size; ++i) {
+    const Vec right = root(matrix[i][i].re);
+    Complex<Real> rest{right * Vec::all(1e-6), Vec::all(0)};  // so that a zero has a phase too
+    for (Index k = 0; k < i; ++k) rest = rest - factor[i][k] * solution[k];
+    const Vec magnitude = larger(root(rest.norm()), right * Vec::all(1e-9));
+    solution[i] = rest * ((Vec::all(1) + right / magnitude) * factor[i][i].re);
+    condition = condition + solution[i].norm();
+  }
+  return condition;
+}
+
 }  // namespace cfcore

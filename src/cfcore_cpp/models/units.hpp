@@ -25,6 +25,11 @@ inline bool is_served(const Problem& problem, Index subcarrier, Index user) {
   return problem.served.empty() || of_link(problem.served, problem, subcarrier, user);
 }
 
+// Takes a user off every subcarrier of a schedule that has an entry for each link.
+inline void leave_out(std::vector<bool>& served, Index users, Index user) {
+  for (Index link = user; link < length(served); link += users) served[link] = false;
+}
+
 inline double noise_of(const Problem& problem, Index subcarrier, Index user) {
   return problem.noise_powers.empty() ? problem.noise_power
                                       : of_link(problem.noise_powers, problem, subcarrier, user);

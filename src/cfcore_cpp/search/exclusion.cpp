@@ -52,7 +52,7 @@ Result serve_whom_possible(Problem problem, const Options& options, const Silenc
     Result trial = try_with(excluded[p], true);
     overwritten = trial.stop != Stop::converged;
     if (overwritten) {
-      for (Index link = excluded[p]; link < subcarriers * users; link += users) problem.served[link] = false;
+      leave_out(problem.served, users, excluded[p]);
     } else {
       result = std::move(trial);
     }

@@ -14,7 +14,7 @@ SetSearch::SetSearch(Instance exact, Instance sample, const Network& costs, Outc
       on_set_(std::move(on_set)),
       best_(std::move(start)),
       best_antennas_(positive_entries(best_.best.slopes + best_.best.weights)),
-      best_watts_(exact_watts(best_.best)),
+      best_watts_(network_watts(best_.best, *exact.goal.cost.law, costs)),
       passes_(best_.passes) {}
 
 bool SetSearch::take_set() {
@@ -39,12 +39,8 @@ Goal SetSearch::goal_on(Indices antennas, double tol, double most_watts) const {
 }
 
 Choice SetSearch::choice_at(const Iterate& point, Indices antennas) const {
-  return {std::move(antennas), point.weights, point.amplitudes(),
-          amplifier_watts(point.certificate.cost) + network.power(point.amplitudes()), point.duals};
-}
-
-double SetSearch::exact_watts(const Iterate& point) const {
-  return point.certificate.cost * exact_.goal.cost.law->watts_per_unit() + network.power(point.amplitudes());
+  return {std::move(antennas), point.weights, point.amplitudes(), network_watts(point, law(), network),
+          point.duals};
 }
 
 bool SetSearch::certify(const Choice& choice) {
@@ -54,7 +50,7 @@ bool SetSearch::certify(const Choice& choice) {
   Outcome outcome = solve_by_newton(run, {choice.weights, {}, choice.duals});
   count_passes(outcome.passes);
   if (outcome.stop != Stop::converged) return false;
-  if (const double watts = exact_watts(outcome.best); watts < best_watts_) {
+  if (const double watts = network_watts(outcome.best, *narrowed.cost.law, network); watts < best_watts_) {
     best_ = std::move(outcome);
     best_antennas_ = std::move(narrowed.antennas);
     best_watts_ = watts;

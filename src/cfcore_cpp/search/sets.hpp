@@ -15,6 +15,11 @@ struct Choice {
   bool rough = false;  // from first-order steps alone, which switch no antenna off
 };
 
+// What the amplifiers and the rest of the network draw at a point.
+inline double network_watts(const Iterate& point, const AmplifierLaw& law, const Network& network) {
+  return point.certificate.cost * law.watts_per_unit() + network.power(point.amplitudes());
+}
+
 // A model and what it is solved for.
 struct Instance {
   Model& model;
@@ -58,8 +63,6 @@ class SetSearch {
   const Network& network;
 
  private:
-  double exact_watts(const Iterate& point) const;
-
   Instance exact_, sample_;
   const Instance* rough_ = &exact_;
   std::function<void()> on_set_;

@@ -34,7 +34,7 @@ class MeanFieldIteration {
     Interrupt& interrupt = run_.model().interrupt();
     const double caution = 0.3 * std::min(at_.certificate.gap, 1.0) + caution_;
     const Forecast forecast =
-        mean_field_step(at_, dense_, goal_.cost.limits.tightened(margin()), caution, interrupt);
+        mean_field_step(at_, dense_, goal_.cost.limits.tightened(run_.margin(at_)), caution, interrupt);
     if (!forecast.weights.allFinite() || forecast.firmness.hasNaN()) return false;
     if (at_.distance() > mixing_distance && caution_ == 0) anderson_.forget();
     // The forecast alone says who is off.
@@ -51,10 +51,6 @@ class MeanFieldIteration {
     return true;
   }
 
-  // The limits must be kept far more exactly than the gap is closed. Aiming just within them spends a quarter
-  // of the gap to save those steps.
-  double margin() const { return goal_.tol / std::max(1.0, 4 * (at_.trace() / at_.total_amplitude() - 1)); }
-
   Request request_for(const Forecast& forecast) const {
     const Certificate& certificate = at_.certificate;
     Request request;
@@ -62,7 +58,7 @@ class MeanFieldIteration {
     request.previous = &at_;
     request.leeway.expected_distance =
         contraction_ *
-        std::max(certificate.gap, certificate.excess * goal_.tol / (margin() + largest_excess));
+        std::max(certificate.gap, certificate.excess * goal_.tol / (run_.margin(at_) + largest_excess));
     if ((certificate.gap < 0.3 || record_.steps_since > 0) && !suffices(forecast))
       request.hessian_antennas = least_firm(forecast);
     return request;

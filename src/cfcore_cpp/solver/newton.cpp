@@ -25,6 +25,7 @@ constexpr double first_damping = 0.1, least_damping = 1e-8;
 // Holding antennas back to their limits moves the others' slopes much further.
 constexpr double idle_slope = 0.97, free_distances = 3, limited_distances = 100;
 constexpr double short_step = 0.02, rechecked_slope = 0.6;
+constexpr double largest_margin = 1e-6;  // Newton steps soon get that close, however loose the tolerance
 constexpr double dual_share = 0.3;  // of the distance: duals that are further off would spoil the next step
 
 // Scales the weights so that the slopes of free antennas are their marginal costs.
@@ -162,8 +163,10 @@ class Newton {
   bool take_step() {
     Interrupt& interrupt = run_.model().interrupt();
     steps_in_amplitudes_ = steps_in_amplitudes_ || at_.certificate.excess > 0;
-    return steps_in_amplitudes_ ? search_along(LimitedStep(at_, *curvature_, goal_.cost, damping_, interrupt))
-                                : search_along(FreeStep(at_, *curvature_, interrupt));
+    if (!steps_in_amplitudes_) return search_along(FreeStep(at_, *curvature_, interrupt));
+    const Cost aimed{goal_.cost.law,
+                     goal_.cost.limits.tightened(std::min(run_.margin(at_) / 2, largest_margin))};
+    return search_along(LimitedStep(at_, *curvature_, aimed, damping_, interrupt));
   }
 
   template <class Step>

@@ -215,6 +215,13 @@ Progress Run::progress_of(const Point& point, const Certificate& certificate) co
   return progress;
 }
 
+double Run::margin(const Iterate& at) const {
+  const Array amplitudes = at.amplitudes();
+  // The cost rises by this share for each share by which the limits fall.
+  const double sensitivity = at.trace() / dot(amplitudes, goal_.cost.law->marginal(amplitudes)) - 1;
+  return goal_.tol / std::max(1.0, 4 * sensitivity);
+}
+
 bool Run::meets_goal(const Iterate& iterate) const {
   // A bound must hold in the worst case of rounding, and not only in the likely one.
   const double doubt = goal_.deliverable == Deliverable::bound ? 4 * iterate.quality.error : 0;

@@ -30,6 +30,9 @@ class Run {
                         const Request& request = {});
 
   double allowed_excess() const { return writes_precoder() ? largest_excess : goal_.tol; }
+  // The limits must be kept far more exactly than the gap is closed. Aiming this share within them spends
+  // about a quarter of the gap to save those steps.
+  double margin(const Iterate& at) const;
   bool meets_goal(const Iterate& iterate) const;
   // No further pass could or may change the verdict.
   bool must_stop(const Iterate& iterate) const;

@@ -133,11 +133,10 @@ class GroupSolver {
 
   Rows<Real> find_misses(const Group& group, const Block<Real>& block) {
     const Index users = scope_->user_count, streams = length(group.streams);
-    const Indices& listed = group.whitened.antennas;
-    if (group.aims.empty() && group.hessian_rows.empty() &&
-        inverse_.suits_columns(length(listed), users, streams)) {
+    if (group.aims.empty() && group.hessian_rows.empty() && inverse_.suits_columns(users, streams)) {
       blocks_.interrupt.check();
-      const Vec growth = inverse_.form_columns(whitened_, listed, users, group.streams, mask_, misses_);
+      const Vec growth =
+          inverse_.form_columns(whitened_, group.whitened, users, group.streams, mask_, misses_);
       condition = std::max(condition, growth.largest(block.used));
       return misses_;
     }

@@ -24,6 +24,7 @@ struct Deployment {
 
   Index aps() const { return length(first_antenna); }
   bool serves(Index ap, Index user) const { return in_cluster[cluster_of[user] * aps() + ap]; }
+  bool may_serve(Index user, Index antenna) const { return serves(ap_of[antenna], user); }
 };
 
 struct SinrTask {

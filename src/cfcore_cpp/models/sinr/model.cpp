@@ -110,7 +110,7 @@ void Sinr::prepare_to_solve(const Reals& initial, const Reals& initial_uplink) {
   for (Index k = 0; k < gain_.rows(); ++k) {
     double total = 0;
     for (Index n = 0; n < gain_.cols(); ++n) {
-      if (!deployment_.serves(deployment_.ap_of[n], k)) gain_(k, n) = 0;
+      if (!deployment_.may_serve(k, n)) gain_(k, n) = 0;
       total += gain_(k, n);
     }
     if (!std::isnormal(total)) continue;

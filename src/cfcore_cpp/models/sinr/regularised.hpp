@@ -44,38 +44,33 @@ class RegularisedInverse {
 
   // From the listed whitened rows. Returns how much rounding errors may grow.
   Vec form(Rows<Real> whitened, const Weighting& listed, Index users, Vec mask) {
-    if (2 * length(listed.antennas) <= users) {
+    if (suits_woodbury(length(listed.antennas), users)) {
       const Vec condition = factor_over_antennas(whitened, listed.antennas, users);
       invert_by_woodbury(length(listed.antennas), users, mask);
       return condition;
     }
-    gram_.resize(users);
-    gram_.form(whitened, listed);
-    for (Index k = 0; k < users; ++k) gram_.matrix[k][k].re = gram_.matrix[k][k].re + Vec::all(1);
+    form_over_users(whitened, listed, users);
     return gram_.invert(mask);
   }
 
   // Whether `form_columns` is quicker than the whole inverse.
-  static bool suits_columns(Index antennas, Index users, Index columns) {
-    return 2 * antennas <= users && 4 * columns <= users;
-  }
+  static bool suits_columns(Index users, Index columns) { return 4 * columns <= users; }
 
-  // Only the wanted columns, each as a row of `found`. Column j is e_j - B^H (I + B B^H)^-1 B e_j.
-  Vec form_columns(Rows<Real> whitened, const Indices& listed, Index users, const Indices& wanted, Vec mask,
+  // Only the wanted columns, each as a row of `found`.
+  Vec form_columns(Rows<Real> whitened, const Weighting& listed, Index users, const Indices& wanted, Vec mask,
                    Rows<Real> found) {
-    const Index count = length(listed);
-    const Vec condition = factor_over_antennas(whitened, listed, users);
-    Entry* const solved = panel_[0];
+    const Index count = length(listed.antennas);
+    const bool by_woodbury = suits_woodbury(count, users);
+    const Vec condition = by_woodbury ? factor_over_antennas(whitened, listed.antennas, users)
+                                      : factor_over_users(whitened, listed, users);
     for (Index j = 0; j < length(wanted); ++j) {
-      for (Index a = 0; a < count; ++a) solved[a] = rows_[a][wanted[j]];
-      substitute_forward<Real>(gram_.scratch, count, solved, solved);
-      substitute_backward<Real>(gram_.scratch, count, solved);
       Entry* const column = found[j];
       std::fill_n(column, users, Entry::zero());
       column[wanted[j]].re = mask;
-      for (Index a = 0; a < count; ++a) {
-        const Entry factor = solved[a].conj() * mask;
-        for (Index k = 0; k < users; ++k) column[k] = column[k] - factor * rows_[a][k];
+      if (by_woodbury) {
+        subtract_received(count, users, wanted[j], mask, column);
+      } else {
+        solve_with_factor<Real>(gram_.scratch, users, column);
       }
       column[wanted[j]].im = Vec::all(0);
     }
@@ -87,6 +82,31 @@ class RegularisedInverse {
 
  private:
   // Woodbury's identity leaves a system over the antennas.
+  static bool suits_woodbury(Index antennas, Index users) { return 2 * antennas <= users; }
+
+  void form_over_users(Rows<Real> whitened, const Weighting& listed, Index users) {
+    gram_.resize(users);
+    gram_.form(whitened, listed);
+    for (Index k = 0; k < users; ++k) gram_.matrix[k][k].re = gram_.matrix[k][k].re + Vec::all(1);
+  }
+
+  Vec factor_over_users(Rows<Real> whitened, const Weighting& listed, Index users) {
+    form_over_users(whitened, listed, users);
+    factorize<Real>(gram_.matrix, gram_.scratch, users, interrupt_);
+    return estimate_condition<Real>(gram_.matrix, gram_.scratch, users, gram_.inverse[0]);
+  }
+
+  // Column j of the inverse is e_j - B^H (I + B B^H)^-1 B e_j, for the whitened rows B.
+  void subtract_received(Index count, Index users, Index j, Vec mask, Entry* column) {
+    Entry* const solved = panel_[0];
+    for (Index a = 0; a < count; ++a) solved[a] = rows_[a][j];
+    solve_with_factor<Real>(gram_.scratch, count, solved);
+    for (Index a = 0; a < count; ++a) {
+      const Entry factor = solved[a].conj() * mask;
+      for (Index k = 0; k < users; ++k) column[k] = column[k] - factor * rows_[a][k];
+    }
+  }
+
   Vec factor_over_antennas(Rows<Real> whitened, const Indices& listed, Index users) {
     const Index count = length(listed);
     const Rows<Real> small = gram_.matrix;
