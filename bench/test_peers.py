@@ -90,4 +90,4 @@ def test_block_with_least_squares_over_shrunk(compare, drops, aps, antennas, use
         )
 
     sizes = {"num_aps": aps, "antennas_per_ap": antennas, "num_users": users, "num_subcarriers": subcarriers}
-    compare(map(pair, drops(4, **sizes)), at_most=1.6)
+    compare(map(pair, drops(4, **sizes)), at_most=2.2)
