@@ -36,12 +36,13 @@ struct Case {
   const char* name;
   bool has_sinr_targets;
   double exponent, share_as_budget;  // of the highest AP power without limits, or zero for none
+  int subcarriers = 1;
 };
 
-std::vector<Complex> draw_channel(std::mt19937& random) {
+std::vector<Complex> draw_channel(std::mt19937& random, int subcarriers) {
   std::normal_distribution<double> normal;
   std::vector<Complex> channel;
-  for (int link = 0; link < users * aps; ++link) {
+  for (int link = 0; link < subcarriers * users * aps; ++link) {
     const double amplitude = std::exp(normal(random) / 2);
     for (int m = 0; m < size; ++m) channel.push_back(amplitude * Complex{normal(random), normal(random)});
   }
@@ -67,11 +68,11 @@ double highest_ap_power(const Result& result) {
 bool loop_allocates_nothing(const Case& each) {
   std::mt19937 random(0);
   const Knowledge knowledge = correlated_errors();
-  std::vector<Complex> precoder(users * antennas);
+  std::vector<Complex> precoder(each.subcarriers * users * antennas);
   long in_loops = 0, passes = 0;
   for (int item = 0; item < items; ++item) {
-    const std::vector<Complex> channel = draw_channel(random);
-    Problem problem{channel.data(), 1, users, antennas, {2.0}, 1.0, {}, {}};
+    const std::vector<Complex> channel = draw_channel(random, each.subcarriers);
+    Problem problem{channel.data(), each.subcarriers, users, antennas, {2.0}, 1.0, {}, {}};
     problem.antennas_per_ap.assign(aps, size);
     problem.exponent.assign(antennas, each.exponent);
     const auto solve_with = [&](const Options& options) {
@@ -105,7 +106,9 @@ int main() {
                         {"zero forcing with budgets", false, 0.5, 0.7},
                         {"zero forcing, exponent 0.75", false, 0.75, 0},
                         {"SINR targets", true, 0.5, 0},
-                        {"SINR targets with budgets", true, 0.5, 0.7}};
+                        {"SINR targets with budgets", true, 0.5, 0.7},
+                        {"zero forcing on 16 subcarriers", false, 0.5, 0, 16},
+                        {"SINR targets on 16 subcarriers", true, 0.5, 0, 16}};
   for (const Case& each : cases) {
     if (loop_allocates_nothing(each)) continue;
     std::fprintf(stderr, "allocations.cpp: failed for %s\n", each.name);

@@ -147,3 +147,15 @@ def test_a_search_on_a_sample_of_a_wide_band_is_as_good(solver, average_power):
         ratios.append(watts(sampled) / watts(solver(channel, 3.0, noise, served=all_but_one_link, **options)))
     assert np.median(ratios) == pytest.approx(1, abs=1e-3)
     assert np.mean(ratios) < 1.01
+
+
+def test_a_certified_choice_leaves_the_sample_of_the_band_intact(capsys):
+    """The precoder's memory is scratch space too, and in single precision too small to be used so."""
+    drop = cf.Scenario(num_subcarriers=400, num_aps=24, antennas_per_ap=2, num_users=6).draw(0)
+
+    def passes_in_single_precision(dtype):
+        link = (drop.channel, drop.target_snr, drop.noise_power)
+        cf.solve(*link, minimize="network", tol=1e-4, dtype=dtype, verbose=True)
+        return capsys.readouterr().out.count("single")
+
+    assert passes_in_single_precision(np.complex128) == passes_in_single_precision(np.complex64) > 40

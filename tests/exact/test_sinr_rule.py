@@ -243,3 +243,12 @@ def test_one_subcarrier_is_designed_and_precoded_like_two_that_are_the_same(user
     np.testing.assert_allclose(
         twice.precode(channel[:1]).precoder, twice.precode(channel).precoder[:1], rtol=1e-9, atol=1e-12
     )
+
+
+def test_a_rule_whose_covariance_is_negative_is_refused():
+    drop = cf.Scenario(num_subcarriers=4, num_users=2, num_aps=2).draw(0)
+    estimate = drop.estimate(pilot_power=0.1)
+    solution = cf.solve_sinr(estimate.channel, 0.1, drop.noise_power, estimate.error_covariance)
+    rule = dataclasses.replace(solution.rule, error_covariance=-solution.rule.error_covariance)
+    with pytest.raises(ValueError, match="positive semidefinite"):
+        dataclasses.replace(solution, rule=rule).precode(estimate.channel)

@@ -143,11 +143,10 @@ void check_sinr(const Problem& problem, const Knowledge& knowledge, const Option
 }
 
 void check_covariances(const Problem& problem, const Knowledge& knowledge) {
+  if (knowledge.error_covariance.empty()) return;
   const Indices counts = antenna_counts(problem);
   const Index aps = length(counts), links = problem.users * aps,
               size = *std::max_element(counts.begin(), counts.end());
-  const Index entries = length(knowledge.error_covariance);
-  if (entries == 0 || size <= 0 || size > entries || entries != links * size * size) return;
   Numbers scratch(size * size);
   for (Index link = 0; link < links; ++link) {
     require(is_covariance(&knowledge.error_covariance[link * size * size], size, counts[link % aps], scratch),

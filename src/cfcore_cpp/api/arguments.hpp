@@ -10,7 +10,7 @@ void check_arguments(const Problem& problem, const Options& options, const Numbe
 void check_weights(const Problem& problem, const Reals& weights);
 void check_zero_forcing(const Problem& problem, const Options& options);
 void check_sinr(const Problem& problem, const Knowledge& knowledge, const Options& options);
-// It leaves covariances of a wrong shape to check_sinr.
+// Their values, once check_sinr has passed their shape.
 void check_covariances(const Problem& problem, const Knowledge& knowledge);
 void check_maximize(Problem problem, const Knowledge& knowledge, const Objective& objective,
                     const Options& options, const Number* precoder);

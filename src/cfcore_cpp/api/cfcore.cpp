@@ -4,7 +4,7 @@
 #include "api/report.hpp"
 #include "api/switched_off.hpp"
 #include "api/targets.hpp"
-#include "api/valid_covariances.hpp"
+#include "api/trusted.hpp"
 #include "models/sinr/model.hpp"
 #include "models/zero_forcing/model.hpp"
 
@@ -32,8 +32,8 @@ Result force_zeros(const Problem& problem, const Options& options, Number* preco
   const Indices antennas = all_indices(problem.antennas);
   const Precoder target = output(precoder, options);
   Interrupt interrupt(options.interrupted);
-  const auto make_model = [&](const Problem& own) {
-    return std::make_unique<ZeroForcing>(own, antennas, antennas, options.tol, target, options.threads,
+  const auto make_model = [&](const Problem& own, Precoder written) {
+    return std::make_unique<ZeroForcing>(own, antennas, antennas, options.tol, written, options.threads,
                                          interrupt);
   };
   return serve(problem, options, target, antennas, antennas, {}, [&](const Problem& own, Purpose purpose) {
@@ -48,8 +48,8 @@ Result meet_sinr_targets(const Problem& problem, const Knowledge& knowledge, con
   const auto may_serve = [&](Index user, Index antenna) { return deployment.may_serve(user, antenna); };
   const Precoder target = output(precoder, options);
   Interrupt interrupt(options.interrupted);
-  const auto make_model = [&](const Problem& own) {
-    auto model = std::make_unique<Sinr>(own, deployment, target, options.threads, interrupt);
+  const auto make_model = [&](const Problem& own, Precoder written) {
+    auto model = std::make_unique<Sinr>(own, deployment, written, options.threads, interrupt);
     model->prepare_to_solve(options.initial, options.initial_uplink_power);
     return model;
   };
@@ -86,22 +86,28 @@ Result precode(const Problem& problem, const std::vector<double>& weights, const
   });
 }
 
-Result valid_covariances::solve_sinr(const Problem& problem, const Knowledge& knowledge,
-                                     const Options& options, std::complex<double>* precoder) {
+Result solve_sinr(const Problem& problem, const Knowledge& knowledge, const Options& options,
+                  std::complex<double>* precoder) {
+  return solve_sinr(problem, knowledge, options, precoder, Covariances::to_be_checked);
+}
+
+Result solve_sinr(const Problem& problem, const Knowledge& knowledge, const Options& options,
+                  std::complex<double>* precoder, Covariances covariances) {
   const MemoryPool pool;
   check_arguments(problem, options, precoder);
   check_sinr(problem, knowledge, options);
+  if (covariances == Covariances::to_be_checked) check_covariances(problem, knowledge);
   return without_switched_off(problem, knowledge, [&](const Problem& rest, const Knowledge& known) {
     return meet_sinr_targets(rest, known, options, precoder);
   });
 }
 
-Result valid_covariances::precode_sinr(const Problem& problem, const Knowledge& knowledge,
-                                       const Result& design, const Options& options,
-                                       std::complex<double>* precoder) {
+Result precode_sinr(const Problem& problem, const Knowledge& knowledge, const Result& design,
+                    const Options& options, std::complex<double>* precoder) {
   const MemoryPool pool;
   check_arguments(problem, options, precoder);
   check_sinr(problem, knowledge, options);
+  check_covariances(problem, knowledge);
   const Precoder target = output(precoder, options);
   // Zeros are the right precoder for an AP that is off, and for a channel of zeros.
   const auto silence = [&] {
@@ -127,22 +133,9 @@ Result valid_covariances::precode_sinr(const Problem& problem, const Knowledge& 
   return with_rates(report(model, positive_entries(outcome.best.weights), outcome, target), problem);
 }
 
-Result solve_sinr(const Problem& problem, const Knowledge& knowledge, const Options& options,
-                  std::complex<double>* precoder) {
-  check_covariances(problem, knowledge);
-  return valid_covariances::solve_sinr(problem, knowledge, options, precoder);
-}
-
-Result precode_sinr(const Problem& problem, const Knowledge& knowledge, const Result& design,
-                    const Options& options, std::complex<double>* precoder) {
-  check_covariances(problem, knowledge);
-  return valid_covariances::precode_sinr(problem, knowledge, design, options, precoder);
-}
-
 Result maximize(const Problem& problem, const Knowledge& knowledge, const Objective& objective,
                 const Options& options, std::complex<double>* precoder) {
-  check_covariances(problem, knowledge);
-  return valid_covariances::maximize(problem, knowledge, objective, options, precoder);
+  return maximize(problem, knowledge, objective, options, precoder, Covariances::to_be_checked);
 }
 
 }  // namespace cfcore

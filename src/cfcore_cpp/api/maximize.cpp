@@ -6,7 +6,7 @@
 #include "api/report.hpp"
 #include "api/switched_off.hpp"
 #include "api/targets.hpp"
-#include "api/valid_covariances.hpp"
+#include "api/trusted.hpp"
 #include "goals/efficiency.hpp"
 #include "goals/max_min.hpp"
 #include "models/sinr/model.hpp"
@@ -80,14 +80,15 @@ class Maximizer {
     options.tol = 1e-2, options.max_iter = 0, options.minimize_transmit = true;
     Problem problem = problem_;
     problem.target_snr = to_reals((floors_ > 0).select(floors_, 1));
-    return serve(
-        problem, options, precoder_, antennas_, antennas_, may_serve_,
-        [&](const Problem& own, Purpose purpose) {
-          const Problem floored = with_targets(own, (floors_ > 0).select(to_array(own.target_snr), 0));
-          if (serves_nobody(floored)) return report_idle(floored, precoder_);
-          return optimise([this](const Problem& each) { return make_model(each); }, floored, options,
-                          may_serve_, purpose == Purpose::first_trial ? Purpose::trial : purpose, precoder_);
-        });
+    return serve(problem, options, precoder_, antennas_, antennas_, may_serve_,
+                 [&](const Problem& own, Purpose purpose) {
+                   const Problem floored =
+                       with_targets(own, (floors_ > 0).select(to_array(own.target_snr), 0));
+                   if (serves_nobody(floored)) return report_idle(floored, precoder_);
+                   return optimise([this](const Problem& each, Precoder) { return make_model(each); },
+                                   floored, options, may_serve_,
+                                   purpose == Purpose::first_trial ? Purpose::trial : purpose, precoder_);
+                 });
   }
 
   std::unique_ptr<Sinr> make_model(const Problem& problem) {
@@ -254,11 +255,11 @@ class Maximizer {
 
 }  // namespace
 
-Result valid_covariances::maximize(const Problem& problem, const Knowledge& knowledge,
-                                   const Objective& objective, const Options& options,
-                                   std::complex<double>* precoder) {
+Result maximize(const Problem& problem, const Knowledge& knowledge, const Objective& objective,
+                const Options& options, std::complex<double>* precoder, Covariances covariances) {
   const MemoryPool pool;
   check_maximize(problem, knowledge, objective, options, precoder);
+  if (covariances == Covariances::to_be_checked) check_covariances(problem, knowledge);
   return without_switched_off(problem, knowledge, [&](const Problem& rest, const Knowledge& known) {
     return Maximizer(rest, known, objective, options, output(precoder, options)).run();
   });

@@ -7,7 +7,8 @@ namespace cfcore {
 
 class SampledProblem {
  public:
-  // Takes every `stride`th subcarrier. The schedule must be the same on all.
+  // Takes one of every `stride` subcarriers, at a place that moves, lest a comb of pilots or noise bias it.
+  // The schedule must be the same on all.
   SampledProblem(const Problem& whole, Index stride) : problem_(whole), stride_(stride) {
     problem_.subcarriers = whole.subcarriers / stride;
     const Index entries = whole.users * whole.antennas;
@@ -35,8 +36,10 @@ class SampledProblem {
   Values rows_of(const typename Values::value_type* all, Index width) const {
     Values rows;
     rows.reserve(problem_.subcarriers * width);
-    for (Index q = 0; q < problem_.subcarriers; ++q)
-      rows.insert(rows.end(), all + q * stride_ * width, all + (q * stride_ + 1) * width);
+    for (Index q = 0; q < problem_.subcarriers; ++q) {
+      const auto* const row = all + (q * stride_ + q % stride_) * width;
+      rows.insert(rows.end(), row, row + width);
+    }
     return rows;
   }
 

@@ -62,7 +62,8 @@ NetworkOutcome choose_aps(Instance exact, const MakeModel& make_model, const Pro
   if (stride < 4 || length(network.aps) <= provable_aps || !is_uniform)
     return search_network(exact, exact, network, start, options);
   const SampledProblem sample(problem, stride);
-  const std::unique_ptr<Model> model = make_model(sample.problem());
+  // It gets no precoder, whose memory the exact model uses as scratch space.
+  const std::unique_ptr<Model> model = make_model(sample.problem(), {});
   return search_network(exact, {*model, make_goal(sample.problem(), options, *model)}, network, start,
                         options);
 }
@@ -108,7 +109,7 @@ Goal make_goal(const Problem& problem, const Options& options, Model& model) {
 
 Result optimise(const MakeModel& make_model, const Problem& problem, const Options& options,
                 const MayServe& may_serve, Purpose purpose, Precoder precoder) {
-  const std::unique_ptr<Model> owned = make_model(problem);
+  const std::unique_ptr<Model> owned = make_model(problem, precoder);
   Model& model = *owned;
   const Goal goal = make_goal(problem, options, model);
   const Array initial = options.initial.empty() ? Array() : model.units().own_weights(options.initial);

@@ -12,7 +12,7 @@ bool serves_nobody(const Problem& problem);
 Result with_rates(Result result, const Problem& problem);
 Goal make_goal(const Problem& problem, const Options& options, Model& model);
 
-using MakeModel = std::function<std::unique_ptr<Model>(const Problem&)>;
+using MakeModel = std::function<std::unique_ptr<Model>(const Problem&, Precoder)>;
 
 // Meets the targets with the least power.
 Result optimise(const MakeModel& make_model, const Problem& problem, const Options& options,

@@ -23,13 +23,13 @@ class PerThread {
 
   template <class Real, class... Arguments>
   Scratch<Real>& get(int thread, Arguments&&... arguments) {
-    auto& held = std::get<std::unique_ptr<Scratch<Real>>>(held_[thread]);
-    if (!held) held = std::make_unique<Scratch<Real>>(arguments...);
+    auto& held = std::get<std::shared_ptr<Scratch<Real>>>(held_[thread]);
+    if (!held) held = make_pooled<Scratch<Real>>(arguments...);
     return *held;
   }
 
  private:
-  Vector<std::tuple<std::unique_ptr<Scratch<float>>, std::unique_ptr<Scratch<double>>>> held_;
+  Vector<std::tuple<std::shared_ptr<Scratch<float>>, std::shared_ptr<Scratch<double>>>> held_;
 };
 
 class BlockedChannel : public KernelContext {
@@ -144,11 +144,11 @@ class BlockedChannel : public KernelContext {
   void place_copy() {
     constexpr Index small_bytes = 8 << 20;
     const Index blocks = length(places<float>());
-    std::size_t room = channel.precoder_entries() * precoder.entry_bytes();
+    std::size_t room = precoder.data ? channel.precoder_entries() * precoder.entry_bytes() : 0;
     void* start = precoder.data;
     const bool aligned = std::align(sizeof(Complex<float>), block_bytes(), start, room);
     Index fitting = aligned ? std::min(blocks, static_cast<Index>(room) / block_bytes()) : 0;
-    if (fitting < blocks && (blocks * block_bytes() <= small_bytes || blocks == 1)) {
+    if (fitting < blocks && (blocks * block_bytes() <= small_bytes || blocks == 1 || !precoder.data)) {
       own_copy_ = make_buffer<Complex<float>>(blocks * block_entries());
       start = own_copy_.get();
       fitting = blocks;

@@ -59,7 +59,7 @@ inline float rounded_to_single(double value) {
 
 // Row-major (subcarriers, antennas, users).
 struct Precoder {
-  void* data = nullptr;
+  void* data = nullptr;  // null for a model that never writes one
   Precision precision = Precision::full;
 
   void clear(Index entries, Index first = 0) const {

@@ -71,8 +71,9 @@ CFCORE_KERNEL void solve_with_factor(Rows<Real> factor, Index size, Complex<Real
   substitute_backward<Real>(factor, size, vector);
 }
 
-// About the sum of A_kk (A^-1)_kk or more, without the inverse. That sum is the mean of |L^-1 b|^2 over all
-// phases of b_k = sqrt(A_kk). As in LINPACK's estimate, each phase is chosen to make the solution grow most.
+// Estimates the sum of A_kk (A^-1)_kk without the inverse. That sum is the mean of |L^-1 b|^2 over all phases
+// of b_k = sqrt(A_kk). As in LINPACK's estimate, each phase is chosen to make the solution grow most. The
+// result is no bound: it is usually too high, but has been six times too low, and so it is doubled.
 template <class Real>
 CFCORE_KERNEL Lanes<Real> estimate_condition(Rows<Real> matrix, Rows<Real> factor, Index size,
                                              Complex<Real>* solution) {
@@ -86,7 +87,7 @@ CFCORE_KERNEL Lanes<Real> estimate_condition(Rows<Real> matrix, Rows<Real> facto
     solution[i] = rest * ((Vec::all(1) + right / magnitude) * factor[i][i].re);
     condition = condition + solution[i].norm();
   }
-  return condition;
+  return Vec::all(2) * condition;
 }
 
 }  // namespace cfcore

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <functional>
 
 #include "runtime/executor.hpp"
 #include "types.hpp"
@@ -37,7 +36,7 @@ class LoopSplitter {
     const auto run_part = [&](Index part, int) {
       body(std::min(cut(part), count), std::min(cut(part + 1), count), part);
     };
-    executor_->run(parts, std::cref(run_part));
+    executor_->run(parts, run_part);
   }
 
  private:

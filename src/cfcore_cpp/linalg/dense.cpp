@@ -1,6 +1,8 @@
 #include "linalg/dense.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <utility>
 
 #include "kernels/native.hpp"
 
@@ -11,9 +13,9 @@ double dot(const double* a, const double* b, Index count) {
 }
 
 void sort_descending(Indices& indices, const Array& keys) {
-  // std::stable_sort would allocate.
-  std::sort(indices.begin(), indices.end(),
-            [&](Index a, Index b) { return keys[a] != keys[b] ? keys[a] > keys[b] : a < b; });
+  // std::stable_sort would allocate. A NaN, which has no order, comes last.
+  const auto rank = [&](Index i) { return std::pair(std::isnan(keys[i]) ? infinity : -keys[i], i); };
+  std::sort(indices.begin(), indices.end(), [&](Index a, Index b) { return rank(a) < rank(b); });
 }
 
 Array diagonal(const Matrix& matrix) { return matrix.diagonal(); }

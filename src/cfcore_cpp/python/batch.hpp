@@ -8,7 +8,7 @@
 #include <string>
 #include <unordered_map>
 
-#include "api/valid_covariances.hpp"
+#include "api/trusted.hpp"
 #include "cfcore/cfcore.hpp"
 #include "models/units.hpp"
 
@@ -155,8 +155,7 @@ class Batch {
     design.uplink_power = uplink_.of(item);
     design.downlink_power = downlink_.of(item);
     design.mixing = mixing_.of(item);
-    if (function_ == Function::precode_sinr)
-      return valid_covariances::precode_sinr(problem, knowledge, design, options, target);
+    if (function_ == Function::precode_sinr) return precode_sinr(problem, knowledge, design, options, target);
     if (function_ == Function::precode)
       return precode(problem, design.weights, options, target,
                      columns_ == problem.antennas ? Columns::all : Columns::weighted_only);
@@ -166,10 +165,11 @@ class Batch {
       options.initial_uplink_power = std::move(design.uplink_power);
     }
     if (function_ == Function::maximize)
-      return valid_covariances::maximize(
-          problem, knowledge, {quantity_, user_weights_.of(item), floors_.of(item)}, options, target);
-    return function_ == Function::solve ? solve(problem, options, target)
-                                        : valid_covariances::solve_sinr(problem, knowledge, options, target);
+      return maximize(problem, knowledge, {quantity_, user_weights_.of(item), floors_.of(item)}, options,
+                      target, Covariances::trusted);
+    return function_ == Function::solve
+               ? solve(problem, options, target)
+               : solve_sinr(problem, knowledge, options, target, Covariances::trusted);
   }
 
   py::array precoder;

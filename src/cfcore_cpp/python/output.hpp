@@ -6,21 +6,21 @@
 namespace cfcore {
 
 template <class Value, class Field>
-py::array column(const std::vector<Result>& results, Field Result::* field) {
+py::array_t<Value> column(const std::vector<Result>& results, Field Result::* field) {
   py::array_t<Value> values(length(results));
   for (Index item = 0; item < length(results); ++item)
     values.mutable_data()[item] = static_cast<Value>(results[item].*field);
-  return std::move(values);
+  return values;
 }
 
 // Zero for an item that has none.
-inline py::array rows(const std::vector<Result>& results, Reals Result::* field, Index width) {
+inline py::array_t<double> rows(const std::vector<Result>& results, Reals Result::* field, Index width) {
   py::array_t<double> values(Indices{length(results), width});
   for (Index item = 0; item < length(results); ++item) {
     double* const row = values.mutable_data() + item * width;
     std::fill(std::copy((results[item].*field).begin(), (results[item].*field).end(), row), row + width, 0.0);
   }
-  return std::move(values);
+  return values;
 }
 
 // By item, for those that have any.

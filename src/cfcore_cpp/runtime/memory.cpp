@@ -1,6 +1,6 @@
 #include "runtime/memory.hpp"
 
-#include <atomic>
+#include <cassert>
 #include <functional>
 #include <new>
 #include <thread>
@@ -12,6 +12,12 @@ namespace {
 constexpr std::size_t slab_bytes = 0;  // the sanitizer can only watch arrays that come from the system
 #else
 constexpr std::size_t slab_bytes = 2 << 20;
+#endif
+
+#ifdef NDEBUG
+constexpr bool counts_arrays = false;
+#else
+constexpr bool counts_arrays = true;
 #endif
 
 thread_local MemoryPool* this_threads_pool = nullptr;
@@ -49,6 +55,7 @@ MemoryPool::MemoryPool() : outer_(this_threads_pool), slab_(nullptr) {
 }
 
 MemoryPool::~MemoryPool() {
+  assert(in_use_ == 0);
   this_threads_pool = outer_;
   for (std::size_t attempt = 0; attempt < idle_slabs.size(); ++attempt) {
     char* empty = nullptr;
@@ -71,7 +78,10 @@ MemoryPool::Header* MemoryPool::take(std::size_t bytes) {
 void* allocate_bytes(std::size_t count) {
   using Header = MemoryPool::Header;
   MemoryPool* const pool = this_threads_pool;
-  if (Header* const header = pool ? pool->take(count) : nullptr) return header + 1;
+  if (Header* const header = pool ? pool->take(count) : nullptr) {
+    if (counts_arrays) ++pool->in_use_;
+    return header + 1;
+  }
   return new (from_system(sizeof(Header) + count)) Header + 1;
 }
 
@@ -79,11 +89,11 @@ void* allocate_bytes(std::size_t count) {
 void release_bytes(void* memory) noexcept {
   if (!memory) return;
   MemoryPool::Header* const header = static_cast<MemoryPool::Header*>(memory) - 1;
-  if (!header->pool) {
-    to_system(header);
-  } else if (header->pool == this_threads_pool) {
-    header->next_released = std::exchange(header->pool->released_[header->size_class], header);
-  }
+  MemoryPool* const pool = header->pool;
+  if (!pool) return to_system(header);
+  if (counts_arrays) --pool->in_use_;
+  if (pool == this_threads_pool)
+    header->next_released = std::exchange(pool->released_[header->size_class], header);
 }
 
 }  // namespace cfcore

@@ -3,8 +3,11 @@
 #pragma once
 
 #include <array>
+#include <atomic>
 #include <cstddef>
+#include <cstdint>
 #include <memory>
+#include <new>
 #include <utility>
 #include <vector>
 
@@ -39,6 +42,7 @@ class MemoryPool {
   char* slab_;
   std::size_t used_ = 0;
   std::array<Header*, size_classes> released_ = {};
+  std::atomic<long> in_use_{0};  // arrays; counted only in a build with assertions
 };
 
 template <class Value>
@@ -49,7 +53,10 @@ struct PoolAllocator {
   template <class Other>
   PoolAllocator(const PoolAllocator<Other>&) {}
 
-  Value* allocate(std::size_t count) { return static_cast<Value*>(allocate_bytes(count * sizeof(Value))); }
+  Value* allocate(std::size_t count) {
+    if (count > PTRDIFF_MAX / sizeof(Value)) throw std::bad_array_new_length();
+    return static_cast<Value*>(allocate_bytes(count * sizeof(Value)));
+  }
   void deallocate(Value* values, std::size_t) noexcept { release_bytes(values); }
   friend bool operator==(PoolAllocator, PoolAllocator) { return true; }
   friend bool operator!=(PoolAllocator, PoolAllocator) { return false; }

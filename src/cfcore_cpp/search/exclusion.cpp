@@ -28,20 +28,24 @@ Result serve_whom_possible(Problem problem, const Options& options, const Silenc
   }
   problem.served = heard;
   Index passes = 0;
-  const auto try_with = [&](Index user, bool present) {
-    for (Index link = user; user >= 0 && link < subcarriers * users; link += users)
-      problem.served[link] = present && heard[link];
-    Result result = attempt(problem, Purpose::trial);
+  const auto attempt_for = [&](Purpose purpose) {
+    Result result = attempt(problem, purpose);
     passes += result.iterations;
     return result;
   };
+  const auto try_with = [&](Index user, bool present) {
+    for (Index link = user; link < subcarriers * users; link += users)
+      problem.served[link] = present && heard[link];
+    return attempt_for(Purpose::trial);
+  };
 
-  Result result = attempt(problem, Purpose::first_trial);
-  passes += result.iterations;
+  // Under limits, the first trial suggests users by max-min, which is quick but proves nothing. The loops
+  // below settle the rest by whole solves.
+  Result result = attempt_for(Purpose::first_trial);
   if (!result.served.empty()) {
     changed = true;
     problem.served = std::move(result.served);
-    result = try_with(-1, true);
+    result = attempt_for(Purpose::trial);
   }
   Indices excluded;
   while (needs_fewer_users(result) && length(excluded) < users)
@@ -57,10 +61,7 @@ Result serve_whom_possible(Problem problem, const Options& options, const Silenc
       result = std::move(trial);
     }
   }
-  if (overwritten || !options.network.empty()) {
-    result = attempt(problem, Purpose::answer);
-    passes += result.iterations;
-  }
+  if (overwritten || !options.network.empty()) result = attempt_for(Purpose::answer);
   result.iterations = passes;
   if (changed || !excluded.empty()) result.served = std::move(problem.served);
   return result;

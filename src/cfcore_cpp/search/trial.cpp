@@ -11,6 +11,8 @@
 namespace cfcore {
 namespace {
 
+constexpr double inside_share = 0.01;  // steps aim this far inside the limits, so that they get there
+
 // Most sets are plainly better or plainly worse after two first-order steps. Newton's method decides the
 // others, but where limits bind and the model has duals, that takes many costly Hessians. First-order
 // steps then go on for as long as they make progress.
@@ -21,7 +23,7 @@ class Judge {
         run_(search.model(),
              search.goal_on(std::move(antennas), ranking_tol(search.law()), to_beat - least_overhead)),
         free_(run_.goal().cost.without_limits()),
-        inside_{free_.law, run_.goal().cost.limits.tightened(0.01)},
+        inside_{free_.law, run_.goal().cost.limits.tightened(inside_share)},
         least_overhead_(least_overhead),
         to_beat_(to_beat) {}
 
@@ -45,15 +47,16 @@ class Judge {
       const double change = search_.amplifier_watts(std::abs(previous_cost_ - at.certificate.cost));
       const bool is_settled = change < clear_saving * to_beat_, fits = at.certificate.excess == 0;
       is_held_ = is_held_ || inside_.limits.holds_any(at.amplitudes());
-      if (is_held_ && at.duals && is_stuck(at)) return {};
+      const bool avoids_newton = is_held_ && at.duals;
+      if (avoids_newton && is_stuck(at)) return {};
       const bool is_over = is_held_ && (pass == held_passes || (fits && is_settled && pass >= free_passes));
       if (fits && (is_over || is_settled)) {
         Choice choice = search_.choice_at(at, run_.goal().antennas);
         choice.rough = true;
-        if (choice.watts < (is_over ? 1 : 1 - clear_saving) * to_beat_ || (is_over && at.duals))
-          return choice;
+        const bool is_better = choice.watts < (is_over ? 1 : 1 - clear_saving) * to_beat_;
+        if (is_better || (is_over && avoids_newton)) return choice;
       }
-      if (is_over || (pass == free_passes && !(is_held_ && at.duals))) break;
+      if (is_over || (pass == free_passes && !avoids_newton)) break;
       at = step_from(at);
     }
     if (is_held_ && !at.valid()) return {};
@@ -61,7 +64,6 @@ class Judge {
     return outcome.stop == Stop::converged ? search_.choice_at(outcome.best, run_.goal().antennas) : Choice();
   }
 
-  // Steps aim a little inside the limits, so that they get there.
   Iterate step_from(const Iterate& at) {
     previous_cost_ = at.certificate.cost;
     Request request;

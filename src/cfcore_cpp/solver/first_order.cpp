@@ -186,7 +186,7 @@ Iterate approach(Run& run, Iterate at, int steps) {
                                                                            : allowed_rise;
     if (!(next.valid() && law.value(next.amplitudes()) < rise * cost) && step > 0 && !run.exhausted()) {
       momentum.reset();
-      next = measure(plain);  // never raises the cost
+      next = measure(plain);  // only limits can make this raise the cost
     }
     at = std::move(next);
     if (last) break;

@@ -25,7 +25,9 @@ constexpr double first_damping = 0.1, least_damping = 1e-8;
 // Holding antennas back to their limits moves the others' slopes much further.
 constexpr double idle_slope = 0.97, free_distances = 3, limited_distances = 100;
 constexpr double short_step = 0.02, rechecked_slope = 0.6;
-constexpr double largest_margin = 1e-6;  // Newton steps soon get that close, however loose the tolerance
+// The share of an amplitude limit by which steps aim within it. They soon get that close, however loose the
+// tolerance.
+constexpr double largest_margin = 1e-6;
 constexpr double dual_share = 0.3;  // of the distance: duals that are further off would spoil the next step
 
 // Scales the weights so that the slopes of free antennas are their marginal costs.
@@ -164,8 +166,7 @@ class Newton {
     Interrupt& interrupt = run_.model().interrupt();
     steps_in_amplitudes_ = steps_in_amplitudes_ || at_.certificate.excess > 0;
     if (!steps_in_amplitudes_) return search_along(FreeStep(at_, *curvature_, interrupt));
-    const Cost aimed{goal_.cost.law,
-                     goal_.cost.limits.tightened(std::min(run_.margin(at_) / 2, largest_margin))};
+    const Cost aimed{goal_.cost.law, goal_.cost.limits.tightened(std::min(run_.margin(at_), largest_margin))};
     return search_along(LimitedStep(at_, *curvature_, aimed, damping_, interrupt));
   }
 

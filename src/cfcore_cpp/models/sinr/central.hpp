@@ -57,7 +57,7 @@ class Central final : public SinrKernel {
     const Index most = std::min(blocks_.chunks_that_fit(size * size), std::max<Index>(2, blocks / 4));
     PassSums sums = blocks_.sum_chunks<PassSums>(blocks, most, sum_blocks);
     if (task.sample.stride > 1) sums.scale(blocks_.sample_weight<Real>(task.sample));
-    return std::move(sums);
+    return SinrSums(std::move(sums));
   }
 
   Vector<Group> clusters(const Scope& scope) const {

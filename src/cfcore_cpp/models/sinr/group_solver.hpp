@@ -133,7 +133,9 @@ class GroupSolver {
 
   Rows<Real> find_misses(const Group& group, const Block<Real>& block) {
     const Index users = scope_->user_count, streams = length(group.streams);
-    if (group.aims.empty() && group.hessian_rows.empty() && inverse_.suits_columns(users, streams)) {
+    // The pass that certifies takes the whole inverse, which also gives the exact condition.
+    if (group.aims.empty() && group.hessian_rows.empty() && !scope_->task.writes &&
+        inverse_.suits_columns(users, streams)) {
       blocks_.interrupt.check();
       const Vec growth =
           inverse_.form_columns(whitened_, group.whitened, users, group.streams, mask_, misses_);

@@ -34,7 +34,7 @@ class Local final : public SinrKernel {
       combine_aps(job, own);
       sums.add(own);
     }
-    return std::move(sums);
+    return SinrSums(std::move(sums));
   }
 
  private:
