@@ -14,9 +14,12 @@
 #elif defined(__GNUC__)
 #define CFCORE_INLINE inline  // GCC's flatten does not look inside a function that is always_inline
 #define CFCORE_KERNEL __attribute__((flatten, noinline))
+#elif __has_cpp_attribute(msvc::flatten)
+#define CFCORE_INLINE __forceinline
+#define CFCORE_KERNEL [[msvc::flatten]] __declspec(noinline)
 #else
 #define CFCORE_INLINE __forceinline
-#define CFCORE_KERNEL
+#define CFCORE_KERNEL __declspec(noinline)
 #endif
 
 namespace cfcore {

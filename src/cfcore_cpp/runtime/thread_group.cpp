@@ -5,23 +5,29 @@
 #include <utility>
 
 namespace cfcore {
-namespace {
 
-// Passes are microseconds apart, less than it takes to wake a sleeping thread. So poll, and sleep only
-// once the wait has proved long.
+// Passes are microseconds apart, less than it takes to wake a sleeping thread. So poll, and sleep only once
+// the wait has proved long. The sleeper is then woken, since on Windows even the shortest timed sleep can
+// last a whole tick of the system's clock. False if the condition does not hold yet after a while.
 template <class Condition>
-void wait_until(Condition ready) {
+bool ThreadGroup::wait_for(Condition ready) {
   constexpr int busy_polls = 500, yielding_polls = 4000;
-  for (int polls = 0; !ready();) {
-    if (polls == yielding_polls) {
-      std::this_thread::sleep_for(std::chrono::microseconds(100));
-    } else if (++polls > busy_polls) {
-      std::this_thread::yield();
-    }
+  for (int polls = 0; polls < yielding_polls; ++polls) {
+    if (ready()) return true;
+    if (polls >= busy_polls) std::this_thread::yield();
   }
+  std::unique_lock lock(mutex_);
+  ++sleepers_;
+  const bool is_ready = changed_.wait_for(lock, std::chrono::milliseconds(50), ready);
+  --sleepers_;
+  return is_ready;
 }
 
-}  // namespace
+void ThreadGroup::wake_sleepers() {
+  if (sleepers_ == 0) return;
+  const std::lock_guard lock(mutex_);
+  changed_.notify_all();
+}
 
 ThreadGroup::ThreadGroup(int size, Interrupt& interrupt)
     : interrupt_(interrupt), pool_(ThreadPool::of_this_process()), shares_(size), tasks_(size - 1) {
@@ -31,8 +37,10 @@ ThreadGroup::ThreadGroup(int size, Interrupt& interrupt)
 
 ThreadGroup::~ThreadGroup() {
   stopping_ = true;
+  wake_sleepers();
   for (PoolTask& task : tasks_) {
-    if (!pool_.withdraw(task)) wait_until([&] { return task.finished.load(); });
+    if (pool_.withdraw(task)) continue;
+    while (!task.finished) std::this_thread::yield();  // its thread has nothing left to do but return
   }
 }
 
@@ -43,31 +51,32 @@ void ThreadGroup::run(std::ptrdiff_t count, const Task& task) {
   }
   task_ = &task;
   open_job_ = ++jobs_;
+  wake_sleepers();
   work(0);
   open_job_ = 0;
-  wait_until([&] {
+  while (!wait_for([&] { return working_ == 0; })) {
     try {
       if (!failed_) interrupt_.check();
     } catch (...) {
       record_failure();
     }
-    return working_ == 0;
-  });
+  }
   if (failed_.exchange(false)) std::rethrow_exception(std::exchange(failure_, nullptr));
 }
 
 void ThreadGroup::serve(int thread) {
   std::size_t done = 0, job = 0;
-  while (true) {
-    wait_until([&] {
-      job = open_job_;
-      return job > done || stopping_;
-    });
-    if (stopping_) return;
+  const auto has_news = [&] {
+    job = open_job_;
+    return job > done || stopping_;
+  };
+  while (!stopping_) {
+    if (!wait_for(has_news) || stopping_) continue;
     ++working_;
     if (open_job_ == job) work(thread);  // else the job closed before this thread was counted
     done = job;
     --working_;
+    wake_sleepers();
   }
 }
 

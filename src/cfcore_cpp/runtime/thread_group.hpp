@@ -2,8 +2,10 @@
 #pragma once
 
 #include <atomic>
+#include <condition_variable>
 #include <cstddef>
 #include <exception>
+#include <mutex>
 
 #include "runtime/executor.hpp"
 #include "runtime/interrupt.hpp"
@@ -31,6 +33,9 @@ class ThreadGroup final : public Executor {
     char own_cache_line[64];
   };
 
+  template <class Condition>
+  bool wait_for(Condition ready);
+  void wake_sleepers();
   void serve(int thread);
   void work(int thread);
   void record_failure();
@@ -46,6 +51,9 @@ class ThreadGroup final : public Executor {
   std::atomic<bool> stopping_{false};
   std::atomic<bool> failed_{false};
   std::exception_ptr failure_;
+  std::mutex mutex_;
+  std::condition_variable changed_;
+  std::atomic<int> sleepers_{0};
 };
 
 }  // namespace cfcore
