@@ -15,11 +15,11 @@ PROCESSING = {
 }
 # Targets in dB from the edge of reach, or None for 0 dB; the keywords; and the bound over a free solve.
 JOBS = {
-    "below_the_edge": (-1, {}, 6),
-    "refusal": (3, {}, 6),
-    "close_refusal": (0.02, {}, 20),
-    "exclusion": (3, {"on_infeasible": "exclude"}, 20),
-    "network": (None, {"minimize": "network"}, 30),
+    "below_the_edge": (-1, {}, 4.5),
+    "refusal": (3, {}, 4),
+    "close_refusal": (0.02, {}, 13),
+    "exclusion": (3, {"on_infeasible": "exclude"}, 18),
+    "network": (None, {"minimize": "network"}, 22),
 }
 each_processing = pytest.mark.parametrize("processing", PROCESSING.values(), ids=PROCESSING)
 each_job = pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)
@@ -79,4 +79,4 @@ def test_search_on_ten_times_the_realisations(compare, drops, quick):
         for problem in large_problems(drops, quick, PROCESSING["clusters"], realisations):
             yield partial(cf.solve_sinr, **problem, **options)
 
-    compare(zip(searches(640), searches(64), strict=True), at_most=7)
+    compare(zip(searches(640), searches(64), strict=True), at_most=6.5)

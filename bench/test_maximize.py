@@ -33,7 +33,7 @@ def beside_a_free_solve(objective, known):
 
 
 @pytest.mark.parametrize(
-    ("objective", "at_most"), [("min_sinr", 5), ("sum_rate", None), ("energy_efficiency", None)]
+    ("objective", "at_most"), [("min_sinr", 2), ("sum_rate", 2.5), ("energy_efficiency", 4.5)]
 )
 def test_maximize_over_sinr(compare, drops, objective, at_most):
     compare((beside_a_free_solve(objective, knowledge(drop)) for drop in drops()), at_most=at_most)
@@ -41,7 +41,7 @@ def test_maximize_over_sinr(compare, drops, objective, at_most):
 
 def test_large_max_min_over_sinr(compare, drops, quick):
     chosen = drops(2, **LARGE | ({"num_subcarriers": 8} if quick else {}))
-    compare((beside_a_free_solve("min_sinr", knowledge(drop, clusters=10)) for drop in chosen), at_most=5)
+    compare((beside_a_free_solve("min_sinr", knowledge(drop, clusters=10)) for drop in chosen), at_most=1.7)
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")

@@ -29,7 +29,7 @@ def peak_bytes(subcarriers, users, antennas):
 
 def test_peak_over_channel(record, quick):
     shape = (16 if quick else 3300, 32, 512)
-    record(lambda: peak_bytes(*shape), 16 * shape[0] * shape[1] * shape[2], at_most=3.5)
+    record(lambda: peak_bytes(*shape), 16 * shape[0] * shape[1] * shape[2], at_most=2.5)
 
 
 def test_peak_for_4096_antennas_over_their_square(record):

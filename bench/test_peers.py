@@ -20,7 +20,7 @@ def test_solve_over_cvxpy(compare, drops, quick, solver):
         theirs = partial(reference.cvxpy_precoder, reference.normalise(*link), solver=solver)
         return partial(cf.solve, *link, threads=2), theirs
 
-    compare(map(pair, drops(2, num_subcarriers=2 if quick else 32)), at_most=1 / 300)
+    compare(map(pair, drops(2, num_subcarriers=2 if quick else 32)), at_most=1 / 5000)
 
 
 @each_conic_solver
@@ -31,7 +31,7 @@ def test_sinr_over_cvxpy(compare, drops, quick, solver):
     theirs = partial(
         sinr_reference.cvxpy_precoder, sinr_reference.Problem(*arguments, antennas_per_ap=4), solver
     )
-    compare([(partial(cf.solve_sinr, *arguments), theirs)], at_most=1 / 100)
+    compare([(partial(cf.solve_sinr, *arguments), theirs)], at_most=1 / 400)
 
 
 @pytest.mark.parametrize("solver", [cf.zero_forcing, cf.solve], ids=lambda solver: solver.__name__)

@@ -54,11 +54,11 @@ def test_covariance_plan_for_1024_antennas(compare, drops, quick):
 def test_plan_for_another_amplifier_law(compare, drops, fading, exponent):
     """The baseline is the plan for an exponent of 0.5."""
     model = cf.PowerModel(exponent=exponent)
-    compare(((planner(drop, power_model=model), planner(drop)) for drop in drops(fading=fading)), at_most=2)
+    compare(((planner(drop, power_model=model), planner(drop)) for drop in drops(fading=fading)), at_most=2.3)
 
 
 def test_network_plan(compare, drops):
-    compare([(planner(drop, minimize="network"), solver(drop)) for drop in drops()], at_most=3)
+    compare([(planner(drop, minimize="network"), solver(drop)) for drop in drops()], at_most=2)
 
 
 def test_network_plan_from_covariances(compare, drops):

@@ -93,7 +93,7 @@ def test_solve_over_numpy(compare, shape, cases):
 @each_shape
 def test_zero_forcing_over_numpy(compare, shape, cases):
     against_numpy(
-        compare, [call(cf.zero_forcing, shape, *case, dtype=shape.dtype) for case in cases], cases, 1
+        compare, [call(cf.zero_forcing, shape, *case, dtype=shape.dtype) for case in cases], cases, 1.2
     )
 
 

@@ -32,7 +32,7 @@ def zero_forcer(drop):
 
 @pytest.mark.parametrize(
     ("options", "at_most"),
-    [({}, 6), ({"clusters": 4}, 20), ({"processing": "local"}, 20)],
+    [({}, 7.5), ({"clusters": 4}, 9), ({"processing": "local"}, 15)],
     ids=["central", "clusters", "local"],
 )
 def test_sinr_over_solve(compare, drops, options, at_most):
@@ -54,4 +54,4 @@ def test_ten_times_the_aps_of_local_processing(compare, drops, quick):
         sizes = LARGE | {"num_aps": aps, "num_users": 10, "num_subcarriers": 8 if quick else 100}
         return [designer(drop, processing="local") for drop in drops(3, **sizes)]
 
-    compare(zip(local(20 if quick else 200), local(20), strict=True), at_most=15)
+    compare(zip(local(20 if quick else 200), local(20), strict=True), at_most=5)

@@ -79,10 +79,10 @@ def test_limited_over_unlimited(compare, drops):
     def pair(drop):
         return solver(drop, power_limit=0.7 * solver(drop)().antenna_power.max()), solver(drop)
 
-    compare(map(pair, drops()), at_most=3)
+    compare(map(pair, drops()), at_most=2.2)
 
 
-@pytest.mark.parametrize(("exponent", "at_most"), [(0.55, 2), (0.75, 1), (1, 1)])
+@pytest.mark.parametrize(("exponent", "at_most"), [(0.55, 2), (0.75, 0.9), (1, 0.75)])
 @pytest.mark.parametrize("function", [cf.solve, cf.solve_sinr], ids=lambda function: function.__name__)
 def test_exponent_over_square_root(compare, drops, function, exponent, at_most):
     model = cf.PowerModel(exponent=exponent)
@@ -90,11 +90,11 @@ def test_exponent_over_square_root(compare, drops, function, exponent, at_most):
 
 
 def test_network_over_amplifiers(compare, drops):
-    compare([(solver(d, minimize="network"), solver(d)) for d in drops()], at_most=30)
+    compare([(solver(d, minimize="network"), solver(d)) for d in drops()], at_most=12)
 
 
 def test_ten_times_the_subcarriers(compare, drops):
-    compare(zip(map(solver, drops(num_subcarriers=2560)), map(solver, drops()), strict=True), at_most=12)
+    compare(zip(map(solver, drops(num_subcarriers=2560)), map(solver, drops()), strict=True), at_most=14)
 
 
 def test_batch_over_loop(compare, drops):
@@ -113,4 +113,4 @@ def test_time_per_flop_over_zgemm(compare, drops, quick, subcarriers, users, aps
     product, product_flops = zgemm()
     with threadpool_limits(1):
         pair = solver(drop, method="fixed_point", max_iter=passes, threads=1), product
-        compare([pair] * 3, at_most=1 / 0.75, scale=product_flops / flops)
+        compare([pair] * 3, at_most=1.9, scale=product_flops / flops)

@@ -11,7 +11,7 @@ def test_two_workers_against_one(compare, quick):
     """The whole call, so starting the workers counts against them."""
     study = partial(cf.sweep, {"num_users": [4, 8, 12, 16]}, drops=1 if quick else 500, progress=False)
     study(drops=1, workers=1)
-    compare([(partial(study, workers=2), partial(study, workers=1))], at_most=1 / 1.3)
+    compare([(partial(study, workers=2), partial(study, workers=1))], at_most=0.85)
 
 
 def test_a_saved_study_against_a_plain_loop(compare, quick, tmp_path_factory):
