@@ -52,6 +52,10 @@ function(add_kernels target instruction_set)
     set(avx512_flags /arch:AVX512)
   else()
     set(avx2_flags -mavx2 -mfma)
+    if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+      # There GCC spills wide registers to a stack that it has not aligned for them.
+      list(APPEND avx2_flags -Wa,-muse-unaligned-vector-move)
+    endif()
     set(avx512_flags ${avx2_flags} -mavx512f -mavx512dq -mavx512vl)
     # GCC 12 warns about its own AVX-512 header. The other builds keep these warnings.
     if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)

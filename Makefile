@@ -4,6 +4,8 @@ VENV ?= .venv
 BUILD ?= build
 WERROR ?= OFF
 TORCH ?= torch
+SANITIZERS ?= address,undefined thread
+PROBLEMS ?= 200
 ISA ?= $(shell grep -qs avx512vl /proc/cpuinfo && echo avx512 || (grep -qs avx2 /proc/cpuinfo && echo avx2) || echo baseline)
 
 BIN := $(abspath $(VENV))/bin
@@ -17,7 +19,7 @@ REQUIRED = python -c "import tomllib; print(*tomllib.load(open('pyproject.toml',
 CMAKE := cmake -G Ninja -DCFCORE_WERROR=$(WERROR) --log-level=WARNING
 
 .PHONY: demo test test-lowest lint format docs bench bench-once bench-compare bench-plot soak test-sionna \
-        wheel test-wheel test-cpp build-cpp test-aarch64 sanitize clean
+        wheels test-wheels lint-scripts test-cpp build-cpp test-aarch64 sanitize clean
 
 # The demo imports little of what it installs, so compiling all of that to bytecode would be wasted.
 demo: PIP += --no-compile
@@ -40,6 +42,10 @@ lint: $(VENV)/.testable
 	ruff format --check .
 	mypy
 	clang-format --dry-run --Werror $(CPP)
+
+lint-scripts:
+	micromamba create --quiet --yes --override-channels -c conda-forge -p $(abspath $(BUILD))/linters actionlint shellcheck
+	export PATH=$(abspath $(BUILD))/linters/bin:$$PATH; actionlint .github/workflows/*.yml && shellcheck -x .ci/run wheels/*.sh
 
 format: $(VENV)/.testable
 	ruff format .
@@ -74,15 +80,11 @@ test-sionna: $(VENV)/.testable
 	pytest tests/sionna_block tests/release/test_release_interface.py tests/exact/test_solve_batch.py \
 	  tests/channels/test_channel_forms.py tests/manual/test_docstrings.py
 
-wheel: $(VENV)/.tools
-	$(PIP) build auditwheel patchelf
-	rm -rf $(BUILD)/unrepaired dist
-	python -m build --outdir $(BUILD)/unrepaired
-	auditwheel repair --wheel-dir dist $(BUILD)/unrepaired/*.whl
-	cp $(BUILD)/unrepaired/*.tar.gz dist
+wheels:
+	BUILD=$(BUILD) WERROR=$(WERROR) wheels/build.sh
 
-test-wheel: wheel
-	TORCH='$(TORCH)' bash tests/tooling/check_wheel.sh dist/*.whl
+test-wheels:
+	BUILD=$(BUILD) wheels/test.sh
 
 test-cpp: build-cpp $(VENV)/.testable
 	$(BUILD)/cpp/stress 40
@@ -108,13 +110,13 @@ test-aarch64: $(VENV)/.tools
 
 # The build type is none of CMake's own, which keeps Eigen's assertions on.
 sanitize: $(VENV)/.tools
-	set -e; for checks in address,undefined thread; do \
+	set -e; for checks in $(SANITIZERS); do \
 	  folder=$(BUILD)/sanitize-$${checks%,*}; \
 	  $(CMAKE) -S tests/cpp -B $$folder -DCMAKE_BUILD_TYPE=Checked \
 	    -DCFCORE_ISA=$(ISA) \
 	    -DCMAKE_CXX_FLAGS="-O1 -g1 -D_GLIBCXX_ASSERTIONS -fsanitize=$$checks -fno-sanitize-recover=all"; \
 	  cmake --build $$folder; \
-	  $$folder/stress 200; \
+	  $$folder/stress $(PROBLEMS); \
 	done
 
 clean:
