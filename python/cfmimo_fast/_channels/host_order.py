@@ -48,7 +48,7 @@ class HostOrder:
 
     def ap_of_column(self) -> Integers:
         counts = self.counts or (self.antennas,) * self.aps
-        aps = np.repeat(np.arange(len(counts)), counts)
+        aps = np.arange(len(counts), dtype=np.int64).repeat(counts)
         return aps[list(self.columns)] if self.columns else aps
 
     def after(self, move: Callable[[Any], Any], shape: tuple[int, ...]) -> "HostOrder | None":

@@ -5,6 +5,7 @@ that returns the exit status, or None for success.
 """
 
 import argparse
+import errno
 import io
 import os
 import re
@@ -13,6 +14,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from .._util.atomic import collect_files_in_use
 from .._util.extras import MissingExtraError
 from .._version import __version__
 from . import demo, info, matlab, reproduce, solve, sweep
@@ -44,6 +46,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for subcommand in SUBCOMMANDS:
         subcommand.register(subparsers)
+    with collect_files_in_use() as in_use:
+        status = _run(parser, argv)
+    for file in in_use:
+        _say("error", str(file))
+    return FAILED if in_use and status != INTERRUPTED else status
+
+
+def _run(parser: _Parser, argv: Sequence[str] | None) -> int:
     try:
         arguments = parser.parse_args(argv)
         with warnings.catch_warnings(), spelling_as_flags(vars(arguments)):
@@ -52,17 +62,23 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except SystemExit as stop:
         return int(stop.code or 0)
-    except BrokenPipeError:
-        # The reader has left. Without this Python complains again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return FAILED
     except (ValueError, OSError, MemoryError, MissingExtraError) as error:
-        _say("error", _describe(error))
+        if _is_closed_pipe(error):
+            # The reader has left. Without this Python complains again when it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        else:
+            _say("error", _describe(error))
         return FAILED
     except KeyboardInterrupt:
         print("cfmimo: interrupted", file=sys.stderr)
         return INTERRUPTED
     return int(status or 0)
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    """Windows calls writing to one an invalid argument. An error of a file would name the file."""
+    is_invalid = isinstance(error, OSError) and error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or (is_invalid and os.name == "nt" and not sys.stdout.isatty())
 
 
 def _describe(error: Exception) -> str:

@@ -50,7 +50,7 @@ class Rule:
 def bands(served: Booleans) -> tuple[Booleans, NDArray[np.intp]]:
     """The sets of users that share a subcarrier, the smallest first, and how many subcarriers each has."""
     if served.all():
-        return served[:1], np.array([len(served)])
+        return served[:1], np.array([len(served)], np.intp)
     patterns, sizes = np.unique(served[served.any(axis=1)], axis=0, return_counts=True)
     order = np.argsort(patterns.sum(axis=1), kind="stable")
     return patterns[order], sizes[order]

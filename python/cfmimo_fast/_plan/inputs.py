@@ -71,7 +71,7 @@ class PlanInputs:
         counts, whole_aps = statistics.antennas_per_ap, isinstance(statistics, KroneckerStatistics)
         self.num_aps = len(counts)
         self.supplies = [AntennaSupply(statistics, load.users) for load in loads]
-        self.groups = _groups(model, counts.tobytes(), whole_aps)
+        self.groups = _groups(model, tuple(counts.tolist()), whole_aps)
         self.model = _kernel_model(statistics, loads)
         self.negligible = 0.0
         if self.groups.has_rise:
@@ -130,12 +130,12 @@ class PlanInputs:
 
 
 @lru_cache(maxsize=32)
-def _groups(model: PowerModel, packed_counts: bytes, whole_aps: bool) -> Groups:
-    counts = np.frombuffer(packed_counts, dtype=np.int64)
+def _groups(model: PowerModel, antennas_per_ap: tuple[int, ...], whole_aps: bool) -> Groups:
+    counts = np.array(antennas_per_ap, np.int64)
     price = prices(model, counts)
     count = counts.copy() if whole_aps else np.ones(counts.sum(), dtype=np.int64)
     first = np.cumsum(count) - count
-    ap = np.arange(len(counts)).repeat(counts)[first]
+    ap = np.arange(len(counts), dtype=np.int64).repeat(counts)[first]
     exponent = price.exponent[first]
     return Groups(
         count,

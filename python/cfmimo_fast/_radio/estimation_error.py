@@ -72,9 +72,9 @@ def implied_counts(
 
     if is_per_user(4) and array.shape[-1] == array.shape[-2]:
         aps, size = array.shape[-3:-1]
-        return np.full(aps, size) if aps * size == antennas else None
+        return np.full(aps, size, np.int64) if aps * size == antennas else None
     if is_per_user(2) and antennas % array.shape[-1] == 0:
-        return np.full(array.shape[-1], antennas // array.shape[-1])
+        return np.full(array.shape[-1], antennas // array.shape[-1], np.int64)
     return None
 
 

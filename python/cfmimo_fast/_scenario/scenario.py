@@ -223,7 +223,7 @@ class Drop:
             self.channel if words == _seed_words(0) else self.draw_channel(seed),
             self._covariance(),
             self.antennas_per_ap,
-            np.arange(num_users) % length,
+            np.arange(num_users, dtype=np.int64) % length,
             self.noise_power * self.scenario.num_subcarriers / (length * power),
         )
 

@@ -131,7 +131,7 @@ def define_study(
         try:
             each = kind(**fixed | _among(swept, POINT_KEYS))
             model = PowerModel(**hardware | _among(swept, POWER_MODEL_KEYS))
-            prices(model, np.full(each.num_aps, each.antennas_per_ap))
+            prices(model, np.full(each.num_aps, each.antennas_per_ap, np.int64))
             _check_user_lists(methods, each.num_users)
         except ValueError as error:
             raise ValueError(f"{error}{_where(parameters, values)}") from None

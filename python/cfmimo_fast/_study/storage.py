@@ -11,6 +11,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from .._util.atomic import IN_USE, collect_files_in_use
 from .._version import __version__
 from .definition import FIRST_MODEL_KEYS, Study
 from .folder_lock import locked
@@ -41,6 +42,9 @@ def study_folder(path: str | os.PathLike[str], records: Records) -> Iterator[Cal
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
         metrics = _resume(folder, records)
+        if records.done.all():
+            yield lambda finished: None  # so that rows.csv may be open in a spreadsheet
+            return
         with (folder / ROWS_FILE).open("a", encoding="utf-8", newline="") as file:
             yield partial(_append, file, records.study)
         _write_rows(folder / ROWS_FILE, records, metrics)
@@ -174,7 +178,13 @@ def _write_rows(path: Path, records: Records, metrics: Metrics) -> None:
         for point, number in zip(*np.nonzero(records.done), strict=True)
         for row in _rows(records.study, metrics, point, number, records.outcomes[point, number].tolist())
     )
-    write_csv(path, _columns(records.study, metrics), rows)
+    with collect_files_in_use() as in_use:
+        write_csv(path, _columns(records.study, metrics), rows)
+    # The file has every finished drop already, and needs tidying only if more are to be appended.
+    for file in in_use:
+        file.kept.unlink()
+    if in_use and not records.done.all():
+        raise PermissionError(f"{path} {IN_USE} and run again")
 
 
 def _columns(study: Study, metrics: Metrics) -> tuple[str, ...]:

@@ -1,11 +1,40 @@
 """Writing a file so that readers see the old one or the whole new one."""
 
 import errno
+import itertools
 import os
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
+from typing import NamedTuple
+
+IN_USE = "seems to be open in another program, such as Excel; close it"
+
+
+class FileInUse(NamedTuple):
+    """On Windows, a file cannot be replaced while another program has it open."""
+
+    path: str
+    kept: Path  # holds what was to replace it
+
+    def __str__(self) -> str:
+        return f"{self.path} {IN_USE}. The new content is in {self.kept.name}, in the same folder"
+
+
+_collected: ContextVar[list[FileInUse] | None] = ContextVar("files_in_use", default=None)
+
+
+@contextmanager
+def collect_files_in_use() -> Iterator[list[FileInUse]]:
+    """Inside the block, a file that is in use joins the list and raises no error, so other output goes on."""
+    files: list[FileInUse] = []
+    token = _collected.set(files)
+    try:
+        yield files
+    finally:
+        _collected.reset(token)
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
@@ -31,10 +60,25 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
             os.fsync(file.fileno())
         if target.exists():
             temporary.chmod(stat.S_IMODE(target.stat().st_mode))
-        os.replace(temporary, target)
+        _replace(target, temporary, os.fspath(path))
     except OSError as error:
         if error.errno and error.filename in (None, str(temporary)):
             raise OSError(error.errno, error.strerror, os.fspath(path)) from error  # the user's name
         raise
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _replace(target: Path, temporary: Path, name: str) -> None:
+    try:
+        os.replace(temporary, target)
+    except PermissionError as error:
+        if not target.exists():
+            raise
+        numbered = (target.with_stem(f"{target.stem}-{number}") for number in itertools.count(2))
+        in_use = FileInUse(
+            name, temporary.rename(next(each for each in numbered if not os.path.lexists(each)))
+        )
+        if (files := _collected.get()) is None:
+            raise PermissionError(str(in_use)) from error
+        files.append(in_use)
