@@ -35,11 +35,21 @@ nav:
       - scenario.md
       - studies.md
       - paper.md
-  - Interfaces:
-      - integration.md
+  - Your own channels:
+      - arrays.md
+      - files.md
       - sionna.md
+      - cell-free-book.md
+      - mimodium.md
+  - Outside Python:
       - command-line.md
+      - matlab.md
       - cpp.md
+  - How it works:
+      - how-it-works/certificates.md
+      - how-it-works/solver.md
+      - how-it-works/choosing-aps.md
+      - how-it-works/planning.md
   - Reference:
       - api.md
       - notation.md

@@ -52,7 +52,7 @@ def main(path):
             points.append((seconds, max(excess, reference.residual(h, precoder), 1e-13)))
             print(f"{name:22} tol {tol:7.0e} {seconds:9.4f} s  error {points[-1][1]:.1e}", flush=True)
         axes.loglog(*zip(*points, strict=True), marker=marker, label=name)
-    axes.set(xlabel="seconds", ylabel="error in consumption or in zero forcing")
+    axes.set(xlabel="seconds", ylabel="error in amplifier power or in zero forcing")
     axes.set_title(f"Q={SUBCARRIERS}, K=8, L=8, M=8")
     axes.grid(alpha=0.3)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)

@@ -1,5 +1,5 @@
 function [solution, refusals] = cfmimo_solve(channel, target_snr, noise_power, varargin)
-%CFMIMO_SOLVE Precoder of least consumption, or the best within a budget, through the cfmimo command.
+%CFMIMO_SOLVE Precoder of least power, or the best within a budget, through the cfmimo command.
 %   SOLUTION = CFMIMO_SOLVE(CHANNEL, TARGET_SNR, NOISE_POWER, NAME, VALUE, ...)
 %   SOLUTION = CFMIMO_SOLVE(CHANNEL, OBJECTIVE, NOISE_POWER, NAME, VALUE, ...)
 %   [SOLUTION, REFUSALS] = CFMIMO_SOLVE(...)
@@ -16,7 +16,7 @@ function [solution, refusals] = cfmimo_solve(channel, target_snr, noise_power, v
 %   The names are the flags that "cfmimo solve --help" lists for the solver, for SINR targets and for
 %   the power model, and layout, conjugate, link_axes and max_bytes.
 %   Write --power-limit 3 as 'power_limit', 3 and --verbose as 'verbose', true.
-%   max_iter is the most iterations of one exact solve, and with a
+%   max_iter is the most passes of one exact solve, and with a
 %   network search or exclusion it holds for each. Repeating a pass at the same weights is not
 %   counted, nor is the search for a back-off.
 %   Two names are this function's own:
@@ -48,7 +48,7 @@ function [solution, refusals] = cfmimo_solve(channel, target_snr, noise_power, v
 %
 %   With a second output, a problem that has no precoder is no error, and SOLUTION is then empty.
 %   REFUSALS is a struct for that problem, or for each such item of a batch, and otherwise empty. It has
-%   message, item, users and backoff_db: a drop of all targets that fits, or NaN if none would.
+%   message, item, users and backoff_db: a fall of all targets that fits, or NaN if none would.
 
 varargin = cellfun(@as_char, varargin, 'UniformOutput', false);
 if mod(numel(varargin), 2) ~= 0 || ~all(cellfun(@isvarname, varargin(1:2:end)))

@@ -118,14 +118,14 @@ class Settings:
         Minimize,
         Option(
             get_args(Minimize),
-            "network also counts what APs, antennas and links draw; transmit is the radiated power",
+            "network also counts what APs, antennas and links draw; transmit is the transmit power",
         ),
     ] = "amplifiers"
     max_sets: Annotated[
         int | None, Option(int, "with minimize network: the most sets of APs to try", "N")
     ] = None
     power_model: Annotated[PowerModel, Option(PowerModel, check=_power_model, offered_in=())] = PAPER_MODEL
-    method: Annotated[Method, Option(get_args(Method), "fixed_point is the paper's iteration")] = "newton"
+    method: Annotated[Method, Option(get_args(Method), "fixed_point is the paper's method")] = "newton"
     tol: Annotated[
         float,
         Option(
@@ -138,7 +138,7 @@ class Settings:
         int | None,
         Option(
             int,
-            "most iterations of each exact solve; repeats of a pass at the same weights and the search for "
+            "most passes of each exact solve; repeats of a pass at the same weights and the search for "
             "a back-off are not counted",
             "N",
         ),
@@ -164,7 +164,7 @@ class Settings:
     dtype: Annotated[
         DTypeLike, _solve_only(("complex128", "complex64"), "of the precoder", check=checks.complex_dtype)
     ] = np.complex128
-    verbose: Annotated[bool, _solve_only(bool, "a line for each iteration, on standard error")] = False
+    verbose: Annotated[bool, _solve_only(bool, "a line for each pass, on standard error")] = False
     progress: Annotated[
         bool, _solve_only(bool, "a bar over a batch or a network search, on standard error")
     ] = False

@@ -97,3 +97,16 @@ def test_printed_values_stand_beside_the_same_means_as_the_figure(run):
     both = table.merge(run.table("network_gain"), on=["num_aps", "num_users"])
     assert list(both.printed) == [9, 2, 1.5, 1.78]
     assert list(both.mean_x) == list(both.mean_y)
+
+
+def test_the_authors_points_are_drawn_with_their_credit_and_distance(run):
+    table = run.table("drawn_gains")
+    assert len(table) == 48
+    assert table.set_index(["num_aps", "num_users"]).drawn[[(2, 1), (2, 15), (4, 3)]].tolist() == [
+        1.715,
+        1,
+        1.6768,
+    ]
+    assert_shows(run.figures["network_gain"], table.drawn)
+    assert "Peschiera" in run.figures["network_gain"].get_supxlabel()
+    assert f"a mean of {np.mean(table['mean'] / table.drawn - 1):+.1%}" in run.printed

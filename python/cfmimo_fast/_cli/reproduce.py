@@ -4,6 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._plots.canvas import save_figure
 from .._plots.curves import AXIS_LABELS, curves_figure
 from .._plots.solutions import plot_antenna_power
@@ -40,23 +42,49 @@ def run(arguments: argparse.Namespace) -> None:
 
     solutions = paper.single_drop(seed)
     ratios, gains = paper.plan_over_optimum(results), paper.plan_gains(results)
+    drawn = paper.beside_drawn(gains)
     searched = results["gains_with_search"].summary()
     ratio_label, search_note = "Amplifier power, plan over optimum", "The curve 'plan' is the paper's method."
     for name, table, figure in (
         ("antenna_power", paper.antenna_table(solutions), plot_antenna_power(solutions)),
         ("subcarriers", ratios, curves_figure(ratios, "num_subcarriers", ratio_label, curves=[], panels=[])),
-        ("network_gain", gains, _gain_figure(gains, ["num_aps"], [], paper.LEFT_OUT)),
+        ("network_gain", gains, _gains_beside_drawn(gains, drawn)),
         ("network_minimisation", searched, _gain_figure(searched, ["method"], ["num_aps"], search_note)),
     ):
         write_table(out / f"{name}.csv", table)
         save_figure(figure, out / f"{name}.png")
     comparison = paper.beside_printed(results)
     write_table(out / "printed_values.csv", comparison)
+    write_table(out / "drawn_gains.csv", drawn)
     about = {"format": "cfmimo-reproduce", "format_version": FORMAT_VERSION, "library_version": __version__}
     write_json(out / "reproduce.json", about | {"drops": drops, "seed": seed, "note": paper.LEFT_OUT})
 
     _print_comparison(comparison)
-    print(f"\nThe paper's values at L=8, K=8 are of one drop.\n{paper.LEFT_OUT}\nFigures are in {out}")
+    print(f"\nThe paper's values at L=8, K=8 are of one drop.\n{_distance(drawn)}")
+    print(f"{paper.LEFT_OUT}\nFigures are in {out}")
+
+
+def _distance(drawn: Table) -> str:
+    differences = drawn["mean"] / drawn["drawn"] - 1
+    return (
+        f"The plan's gains differ from the {len(differences)} points of the paper's figure by a mean of "
+        f"{differences.mean():+.1%}, and by {np.sqrt(np.mean(differences**2)):.1%} rms."
+    )
+
+
+def _gains_beside_drawn(gains: Table, drawn: Table) -> Any:
+    figure = _gain_figure(gains, ["num_aps"], [], f"{paper.CREDIT} {paper.LEFT_OUT}")
+    curves = figure.legends[0].get_lines()
+    for aps, curve in zip(np.unique(gains["num_aps"]), curves, strict=True):
+        own = select(drawn, drawn["num_aps"] == aps)
+        star = {
+            "color": curve.get_color(),
+            "markersize": 9,
+            "markeredgecolor": "black",
+            "markeredgewidth": 0.4,
+        }
+        figure.axes[0].plot(own["num_users"], own["drawn"], "*", **star)
+    return figure
 
 
 def _gain_figure(gains: Table, curves: list[str], panels: list[str], note: str) -> Any:

@@ -46,7 +46,7 @@ Refusals = dict[tuple[int, ...], ValueError]  # by the item of a batch
 
 
 def register(subparsers: Any) -> None:
-    summary = "find the precoder of least consumption, or the best within a budget, for a channel in a file"
+    summary = "find the precoder of least power, or the best within a budget, for a channel in a file"
     parser = subparsers.add_parser(
         "solve",
         help=summary,

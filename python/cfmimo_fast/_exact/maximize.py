@@ -77,7 +77,7 @@ def maximize(
         ap_power_limit: Watts for all of an AP's antennas together: a scalar or (L,). Only
             "energy_efficiency" can do without either limit. A zero switches that antenna or AP off.
         power_model: What the network consumes, for "energy_efficiency".
-        average_power: True if Q counts realisations. Powers, limits and consumption are then means over Q.
+        average_power: True if Q counts realisations. All powers and limits are then means over Q.
         on_infeasible: "raise", "report" or "exclude", as in `solve`, for floors that cannot be met and users
             who have no channel.
         dtype: Of the precoder: ``numpy.complex128`` or ``numpy.complex64``.

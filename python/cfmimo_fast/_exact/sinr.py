@@ -59,7 +59,7 @@ def solve_sinr(
     verbose: bool = False,
     progress: bool = False,
 ) -> Solution | BatchSolution:
-    """Find the precoder of least consumed power whose hardening-bound SINR meets every user's target.
+    """Find the precoder of least amplifier power whose hardening-bound SINR meets every user's target.
 
     Interference is allowed, and the estimation error is counted. With means over a user's subcarriers or
     realisations, ``SINR_k = |mean h_k w_k|^2 / (var h_k w_k + interference + error leakage + noise)``, and
@@ -82,7 +82,7 @@ def solve_sinr(
             knows, or equal APs as many as ``error_covariance`` or ``clusters`` show, or else a single AP.
         served: Booleans, (K,), (Q, K) or (..., Q, K): who is scheduled where.
         method: "newton" or "fixed_point", as in `solve`.
-        max_iter: The most iterations of one exact solve, counted as in `solve`.
+        max_iter: The most passes of one exact solve, counted as in `solve`.
         initial: A warm start: an earlier result, a plan, or (N,) antenna powers.
         threads: By default the cores that this process may use. The result does not depend on it.
         power_limit: Watts per antenna, summed over subcarriers: a scalar or (N,).
@@ -92,10 +92,10 @@ def solve_sinr(
             with optimal powers.
         max_sets: With "network", the most sets of APs to try, as in `solve`.
         power_model: What amplifiers, APs, circuits and links consume.
-        average_power: True if Q counts realisations. Powers, limits and consumption are then means over Q.
+        average_power: True if Q counts realisations. All powers and limits are then means over Q.
         on_infeasible: "raise", "report" or "exclude", as in `solve`.
         dtype: Of the precoder: ``numpy.complex128`` or ``numpy.complex64``.
-        verbose: Print one line for each iteration.
+        verbose: Print one line for each pass.
         progress: Show a bar over the items of a batch, or the sets of a network search.
 
     Returns:

@@ -149,7 +149,7 @@ class Solution(_Precoding):
         antennas_per_ap: (L,) antenna counts.
         converged: Whether the result is certified: residual at most 1e-7 and, from `solve` and
             `solve_sinr`, gap at most ``tol`` and every limit kept, before any rounding to complex64.
-        gap: The least possible amplifier consumption is at least ``1 - gap`` times this precoder's.
+        gap: The least possible amplifier power is at least ``1 - gap`` times this precoder's.
         gap_scope: Which precoders the gap speaks of: those on "all antennas", or only those on the
             "chosen antennas" of a plan or a network search.
         residual: ``max |h W - I|``, with ``h`` the channel over ``sqrt(target_snr * noise_power)``.

@@ -39,7 +39,7 @@ def solve(
     verbose: bool = False,
     progress: bool = False,
 ) -> Solution | BatchSolution:
-    """Find the zero-forcing precoder that meets every SNR target with the least consumed power.
+    """Find the zero-forcing precoder that meets every SNR target with the least amplifier power.
 
     On subcarrier q the users receive ``H_q @ W_q @ symbols + noise``, with no conjugate, and the precoder
     makes ``H_q @ W_q = diag(sqrt(target_snr * noise_power))``. The channel is taken for the truth; for an
@@ -56,10 +56,10 @@ def solve(
         served: Booleans with any shape of the targets: who is scheduled where. Others get a zero column
             and no null, and their channel is not read.
         method: "newton" gives exact zeros for antennas that are off. "fixed_point" is the paper's
-            iteration, which is far slower and never reaches zero.
+            method, which is far slower and never reaches zero.
         tol: The relative duality gap to stop at.
-        max_iter: The most iterations of one exact solve; by default 500, or 100,000 for the fixed point.
-            An iteration is one pass over the channel at new weights. Repeating a pass more accurately, to
+        max_iter: The most passes of one exact solve; by default 500, or 100,000 for the fixed point.
+            A pass is one run over the channel at new weights. Repeating a pass more accurately, to
             certify or write the precoder, is not counted, nor is the search for an error's ``backoff_db``.
             A network search or an exclusion makes many solves, and it holds for each exact one.
         initial: A warm start: an earlier result, a plan, or (N,) antenna powers.
@@ -68,17 +68,17 @@ def solve(
         ap_power_limit: Watts for all of an AP's antennas together: a scalar or (L,).
             A zero in either switches that antenna or AP off.
         minimize: "amplifiers" is solved exactly. "network" also counts the APs and circuits that are on,
-            by a search that is never worse. "transmit" is the radiated power, whatever the model.
+            by a search that is never worse. "transmit" is the transmit power, whatever the model.
         max_sets: With "network", the most sets of APs to try, though a first descent is always completed.
             More never give a worse result. By default a local search, and with up to 16 APs a proof within
             5000 sets; see `Solution.proven_best`.
         power_model: What amplifiers, APs, circuits and links consume.
-        average_power: True if Q counts realisations. Powers, limits and consumption are then means over Q.
+        average_power: True if Q counts realisations. All powers and limits are then means over Q.
         on_infeasible: "exclude" serves those who can be served; see `Solution.served`. In a batch,
             "report" lists infeasible items in ``errors`` and solves the others. With either, a NaN costs
             only its own item.
         dtype: Of the precoder: ``numpy.complex128`` or ``numpy.complex64``.
-        verbose: Print one line for each iteration.
+        verbose: Print one line for each pass.
         progress: Show a bar over the items of a batch, or the sets of a network search.
 
     Returns:
@@ -117,7 +117,7 @@ def zero_forcing(
 ) -> Solution | BatchSolution:
     """The conventional precoder ``H^H (H H^H)^-1``, scaled to the targets: it transmits the least power.
 
-    ``converged`` vouches for the residual alone, and ``gap`` bounds the share of the consumption of equal
+    ``converged`` vouches for the residual alone, and ``gap`` bounds the share of the power of equal
     amplifiers that `solve` could save. Result and errors are otherwise those of `solve`.
 
     Args:

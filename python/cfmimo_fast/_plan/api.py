@@ -51,7 +51,7 @@ def plan(
         num_subcarriers: Q. Powers are summed over this many subcarriers. Left out, it is the paper's 256,
             and `Plan.precode` warns of a channel with another number. Statistics that were sampled under a
             schedule bring their grid's number, and powers are summed over what the schedule serves.
-        method: "newton", which gives exact zeros, or "fixed_point", the paper's iteration, which does not.
+        method: "newton", which gives exact zeros, or "fixed_point", the paper's method, which does not.
         tol: The relative duality gap at which to stop.
         max_iter: The most evaluations of the equations on one set of APs. The default is 2000 for "newton"
             and 100000 for "fixed_point".
@@ -61,7 +61,7 @@ def plan(
         ap_power_limit: Watts that the mean power of all of an AP's antennas may not pass: a scalar or (L,).
             A zero in either switches that antenna or AP off.
         minimize: "amplifiers"; "network", to choose the APs by all that they and their links draw; or
-            "transmit", the radiated power, whatever the model.
+            "transmit", the transmit power, whatever the model.
         power_model: What amplifiers, APs, circuits and links consume.
         max_sets: With ``minimize="network"``, the most sets of APs to solve. The search ends there or at a
             proof, and more sets never give a worse choice. By default the effort follows the number of APs.

@@ -1,4 +1,4 @@
-"""Drives the paper's iteration."""
+"""Drives the paper's fixed point."""
 
 import math
 

@@ -30,9 +30,9 @@ class Plan:
         weights: (N,) the ``x`` in ``W = diag(x) h^H (h diag(x) h^H)^-1`` that `precode` uses.
         antennas_per_ap: (L,) antenna counts.
         converged: Whether the gap is at most ``tol`` and every limit is kept.
-        gap: No powers have a predicted amplifier consumption below ``1 - gap`` times this plan's. After a
+        gap: No powers have a predicted amplifier power below ``1 - gap`` times this plan's. After a
             threshold or a network search, that is among the APs which they left. With
-            ``minimize="transmit"`` it speaks of the radiated power.
+            ``minimize="transmit"`` it speaks of the transmit power.
         iterations: Evaluations of the equations, those of a threshold or a search included.
         proven_best: With ``minimize="network"``, True if no other set of APs has a lower predicted network
             power, and False if the set is only the best that was found. Otherwise None.

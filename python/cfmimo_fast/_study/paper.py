@@ -40,6 +40,18 @@ PRINTED: dict[tuple[int, int, str], dict[str, float]] = {
     (8, 8, "active_aps"): {"plan": 4, "exact": 4},
 }
 
+# The points of the paper's figure of gains, by APs, for 1, 3, 5 and so on users. They were read from the
+# vector drawing of Figure 4.5 in Peschiera's thesis, "Power Allocations and (De)Activation of Antennas and
+# Symbols for Energy Reduction in Sub-6 GHz Base Stations" (KU Leuven, 2026).
+DRAWN_GAINS = {
+    2: (1.715, 1.1137, 1.0118, 1.0, 1.0, 1.0, 1.0, 1.0),
+    4: (3.3659, 1.6768, 1.3311, 1.1685, 1.095, 1.0734, 1.0346, 1.0209, 1.0037, 1.0),
+    6: (4.9042, 2.2093, 1.7534, 1.3842, 1.3386, 1.2717, 1.1594, 1.1328, 1.0801, 1.0444),
+    8: (7.0392, 2.8883, 2.2298, 1.7389, 1.4798, 1.3748, 1.3192, 1.2179, 1.1391, 1.1286),
+    10: (8.8253, 3.4927, 2.5645, 1.9985, 1.7236, 1.5293, 1.3845, 1.3358, 1.2851, 1.2543),
+}
+CREDIT = "Stars: the authors' points, from Figure 4.5 of Peschiera's thesis (KU Leuven, 2026)."
+
 LEFT_OUT = "Left out: L=2 with K>=16. A plan needs more antennas than users, and 2 APs have 16."
 
 
@@ -92,6 +104,14 @@ def plan_gains(results: dict[str, SweepResult]) -> Table:
     both = concatenate([results[name].summary() for name in ("gains", "gains_with_search")])
     plans = select(both, both["method"] == "plan")
     return select(plans, np.argsort(plans["num_aps"], kind="stable"))
+
+
+def beside_drawn(gains: Table) -> Table:
+    """The rows of `plan_gains` for which the paper draws a point, with that point's gain in front."""
+    drawn = {(aps, 1 + 2 * i): gain for aps, curve in DRAWN_GAINS.items() for i, gain in enumerate(curve)}
+    points = zip(gains["num_aps"].tolist(), gains["num_users"].tolist(), strict=True)
+    paper = np.array([drawn.get(point, np.nan) for point in points])
+    return select({"drawn": paper} | gains, paper > 0)
 
 
 def beside_printed(results: dict[str, SweepResult]) -> Table:

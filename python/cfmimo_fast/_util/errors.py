@@ -11,7 +11,7 @@ class InfeasibleError(ValueError):
     """No precoder meets every target: the users cannot be separated, or the targets or limits forbid it.
 
     Attributes:
-        backoff_db: Where lower targets would help, a drop of all of them that does. Otherwise None.
+        backoff_db: Where lower targets would help, a fall of all of them that does. Otherwise None.
         users: The users that the message names.
 
     Examples:

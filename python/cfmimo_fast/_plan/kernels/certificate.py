@@ -1,4 +1,4 @@
-"""Bounds on the least amplifier consumption, from any weights.
+"""Bounds on the least amplifier power, from any weights.
 
 Each antenna of a group has the amplitude ``weights * slopes``. An infinite price bars a group. For every
 scale ``a``, no powers cost less than ``a T`` minus the greatest ``sum size (a slopes t - watts(t))`` over the

@@ -1,4 +1,4 @@
-"""The paper's iteration, extended to power limits."""
+"""The paper's fixed point, extended to power limits."""
 
 import math
 from typing import Any

@@ -37,7 +37,7 @@ def minimise(
 
     The multipliers belong to power limits; without them ``s``, the ``plain`` weights, is ``x``.
     It stops once the optimality conditions hold to ``tol / 2``, which puts the gap below ``tol``, or the
-    lower bound reaches ``cutoff``. With ``warm_up``, a few rough steps of the paper's iteration come first.
+    lower bound reaches ``cutoff``. With ``warm_up``, a few rough steps of the paper's fixed point come first.
     """
     weights, slopes = np.zeros(len(size)), np.zeros(len(size))
     found = _minimise(
@@ -122,7 +122,7 @@ def _minimise(
                 ratio[i] = slopes[i] / (cost * (1 + multiplier[i] * plain[i]))
                 error = max(error, ratio[i] - 1, 1 - ratio[i] if plain[i] > 0 and not warm_up else 0.0)
             trace = value
-            if warm_up:  # the paper's iteration, which finds the scale of every weight
+            if warm_up:  # the paper's fixed point, which finds the scale of every weight
                 for i in range(n):
                     plain[i] *= ratio[i]
                 is_near = iterations > 1 and error < _WARM_UP_ERROR
