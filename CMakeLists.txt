@@ -23,8 +23,6 @@ function(set_common_options target)
   set_target_properties(${target} PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
   if(MSVC)
     target_compile_options(${target} PRIVATE /fp:contract /bigobj /permissive- /Zc:lambda)
-    # The kernels are made of small lambdas, which MSVC inlines far less readily than GCC and Clang.
-    target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:/Ob3>)
     return()
   endif()
   target_compile_options(${target} PRIVATE -ffp-contract=fast -fno-math-errno -Wall -Wextra

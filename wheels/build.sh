@@ -48,8 +48,7 @@ tag_manylinux() {
 
 fetch_host "${targets[0]#*:}"
 "$host/bin/python" -m build --quiet --sdist --no-isolation --outdir "$scratch" "$root"
-sdist=$(echo "$scratch"/*.tar.gz)
-[ -n "${TARGETS:-}" ] || rm -rf "$root/dist"
+sdist=$scratch/cfmimo_fast-$release.tar.gz
 mkdir -p "$root/dist"
 cp "$sdist" "$root/dist"
 for target in "${targets[@]}"; do

@@ -39,6 +39,9 @@ under_wine() {
   export WINEPREFIX=$env/wine WINEDEBUG=-all WINEDLLOVERRIDES="ucrtbase=n,b;mscoree=;mshtml=;winedbg.exe=d"
   rm -rf "${env:?}/lib" # which Windows could not tell from Lib
   cp "$root/wheels/wine_gaps.py" "$env/Lib/site-packages/sitecustomize.py"
+  # Clarabel asks for random bytes through a library that Wine 8 lacks. An older one has the same function.
+  printf 'EXPORTS\nProcessPrng = advapi32.SystemFunction036\n' > "$env/forward.def"
+  "$compiler" -shared -o "$env/bcryptprimitives.dll" "$env/forward.def"
   # Python under Wine cannot start if its output goes to a file, so it goes through a pipe.
   printf '#!/usr/bin/env bash\nset -o pipefail\n: | wine "%s" "$@" 2>&1 | cat\n' "$env/python.exe" > "$env/run"
   chmod +x "$env/run"
@@ -73,12 +76,12 @@ test_wheel() (
     linux-aarch64) under_qemu ;;
     win-64) under_wine ;;
   esac
-  local wheel=("$root"/dist/*-cp"${version/./}"-*"$tag".whl)
+  local wheel=("$root"/dist/*-"$release"-cp"${version/./}"-*"$tag".whl)
   [ -e "${wheel[0]}" ] || fail "dist has no wheel for $platform and Python $version: run make wheels."
 
   mkdir "$env/work"
   cd "$env/work"
-  cp -r "$root"/{tests,examples,pyproject.toml} "${wheel[0]}" .
+  cp -r "$root"/{tests,examples,docs,README.md,pyproject.toml} "${wheel[0]}" .
   local file=${wheel[0]##*/}
   install "${file}[plot,mat]"
   ../run -m cfmimo_fast info
@@ -93,6 +96,8 @@ test_wheel() (
     win-64)
       install "${file}[cluster]" pandas xarray netCDF4
       "${pytest[@]}" tests/{exact,plan,files,cli,study}
+      install "numpy<2" cvxpy numba h5py # whose default integer has 32 bits on Windows
+      "${pytest[@]}" tests/{exact,plan}
       ;;
   esac
 )

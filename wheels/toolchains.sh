@@ -7,6 +7,7 @@ read -ra targets <<< "${TARGETS:-${ALL_TARGETS[*]}}"
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 tools=$(realpath -m "${BUILD:-$root/build}/wheels")
+release=$(sed -n 's/^__version__ = "\(.*\)"$/\1/p' "$root/python/cfmimo_fast/_version.py")
 export MAMBA_ROOT_PREFIX=$tools/mamba PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_ROOT_USER_ACTION=ignore
 unset PYTHONPATH
 
@@ -19,12 +20,12 @@ for target in "${targets[@]}"; do
   [[ $target =~ ^(linux-64|linux-aarch64|win-64):3\.[0-9]+$ ]] || fail "$target is no target like ${ALL_TARGETS[*]}."
 done
 
-# fetch FOLDER PLATFORM PACKAGE...: makes an environment, unless an earlier run finished it.
+# fetch FOLDER PLATFORM PACKAGE...: makes an environment, unless an earlier run has made the same.
 fetch() {
-  [ -e "$1/.fetched" ] && return
+  [ "$(cat "$1/.fetched" 2> /dev/null)" = "${*:2}" ] && return
   rm -rf "$1"
   micromamba create --quiet --yes --always-copy --override-channels -c conda-forge -p "$1" --platform "$2" "${@:3}" >&2
-  touch "$1/.fetched"
+  echo "${*:2}" > "$1/.fetched"
 }
 
 # Sets `compiler` and `sysroot` for a platform. A Linux sysroot holds glibc 2.28.
@@ -43,7 +44,8 @@ fetch_compiler() {
 # Sets `host` to a Python of this version for this machine, which has the tools that build a wheel.
 fetch_host() {
   host=$tools/python-linux-64-$1
-  fetch "$host" linux-64 "python=$1" pip
-  "$host/bin/python" -c "import tomllib; print(*tomllib.load(open('$root/pyproject.toml', 'rb'))['build-system']['requires'], sep='\n')" |
+  fetch "$host" linux-64 "python=$1"
+  "$host/bin/python" -c "import sys, tomllib; print(*tomllib.load(sys.stdin.buffer)['build-system']['requires'], sep='\n')" \
+    < "$root/pyproject.toml" |
     "$host/bin/python" -m pip install --quiet -r /dev/stdin build cmake ninja wheel auditwheel patchelf
 }

@@ -13,9 +13,10 @@ jobs:
       matrix:
         os: [ubuntu-24.04, ubuntu-24.04-arm, windows-2025, macos-15, macos-15-intel]
     runs-on: ${{ matrix.os }}
+    timeout-minutes: 120
     steps:
       - uses: actions/checkout@v5
-      - run: pipx run cibuildwheel --output-dir dist # pyproject.toml has its settings
+      - run: pipx run --spec "cibuildwheel~=3.2" cibuildwheel --output-dir dist # pyproject.toml has its settings
       - if: matrix.os == 'ubuntu-24.04'
         run: pipx run build --sdist
       - uses: actions/upload-artifact@v4

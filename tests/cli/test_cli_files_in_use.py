@@ -25,7 +25,7 @@ def held_open(tmp_path, monkeypatch):
     replace, held = os.replace, set()
 
     def refuse(source, target):
-        if Path(target) in held:
+        if Path(target).resolve() in held:
             raise PermissionError(errno.EACCES, "Access is denied", str(source))
         replace(source, target)
 
@@ -80,13 +80,16 @@ def test_a_sweep_keeps_its_summary_and_prints_it(held_open, capsys):
     assert Path("study-results/summary-2.csv").read_text() == Path("study-results/summary.csv").read_text()
 
 
-def test_open_rows_stop_a_sweep_only_if_it_has_drops_to_add(held_open, capsys):
+@pytest.mark.parametrize("name", ["rows.csv", "study.json"])
+def test_an_open_file_stops_a_sweep_only_if_it_has_drops_to_add(held_open, capsys, name):
     assert sweep(2) == 0
-    with held_open("study-results/rows.csv"):
+    described = Path("study-results/study.json").read_text()
+    with held_open(f"study-results/{name}"):
         assert sweep(2, "--metric", "network_power") == 0
         assert sweep(3) == 1
     assert "close it and run again" in capsys.readouterr().err
-    assert not list(Path("study-results").glob("rows-*"))
+    assert Path("study-results/study.json").read_text() == described
+    assert not list(Path("study-results").glob("*-2.*"))
     assert sweep(3) == 0
 
 

@@ -8,6 +8,7 @@ import scipy.io
 import cfmimo_fast as cf
 from hardware import HARDWARE, expected_watts
 from hosts import gaussian
+from systems import posix_only
 
 each_format = pytest.mark.parametrize("name", ["result.npz", "result.mat"])
 
@@ -117,6 +118,7 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path, name, monkeypatch):
     assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == {name: b"earlier"}
 
 
+@posix_only
 def test_a_result_replaces_a_file_through_its_link_and_keeps_its_permissions(tmp_path):
     (tmp_path / "private.npz").touch(0o600)
     (tmp_path / "link.npz").symlink_to("private.npz")

@@ -21,6 +21,7 @@ import cfmimo_fast as cf
 from cfmimo_fast._study import dask_cluster, definition, evaluation
 from doc_samples import marked_sample
 from study_tools import CFMIMO, SMALL, frame, running, saved_rows, wait_until
+from systems import posix_only
 
 ADDRESS = "tcp://HOST:8786"
 ON_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -119,6 +120,7 @@ def stopped_study(folder, address, stop):
     return process.returncode, [line for line in errors.splitlines() if line.startswith("cfmimo: ")][-1]
 
 
+@posix_only
 def test_ctrl_c_stops_a_study_and_leaves_the_cluster_idle(cluster, tmp_path):
     ending = stopped_study(tmp_path, cluster.address, lambda process: process.send_signal(signal.SIGINT))
     assert ending == (130, "cfmimo: interrupted")

@@ -17,8 +17,8 @@ import threadpoolctl
 import cfmimo_fast as cf
 from cfmimo_fast._study.local_pool import local_pool
 from study_tools import CFMIMO, SMALL, frame, is_alive, running, saved_rows, wait_until
+from systems import posix_only
 
-posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and terminals")
 ENDLESS = 'drops = 100000\nmethods = ["conventional", "exact"]\n[scenario]\nnum_subcarriers = 16\n'
 
 

@@ -76,9 +76,13 @@ def _run(parser: _Parser, argv: Sequence[str] | None) -> int:
 
 
 def _is_closed_pipe(error: Exception) -> bool:
-    """Windows calls writing to one an invalid argument. An error of a file would name the file."""
-    is_invalid = isinstance(error, OSError) and error.errno == errno.EINVAL and error.filename is None
-    return isinstance(error, BrokenPipeError) or (is_invalid and os.name == "nt" and not sys.stdout.isatty())
+    """Windows calls writing to one an invalid argument, so there the output is tried once more."""
+    if os.name == "nt" and isinstance(error, OSError) and error.errno == errno.EINVAL:
+        try:
+            print(flush=True)
+        except OSError:
+            return True
+    return isinstance(error, BrokenPipeError)
 
 
 def _describe(error: Exception) -> str:

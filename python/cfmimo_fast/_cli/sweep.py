@@ -16,6 +16,7 @@ from .._study.result import SweepResult, check_metric
 from .._study.study_file import read_study
 from .._study.sweep import run_study
 from .._study.tables import Table, cell, write_table
+from .._util.atomic import is_in_use
 from .._util.extras import MissingExtraError
 
 SUMMARY_FILE, PLOT_FILE = "summary.csv", "summary.png"
@@ -58,7 +59,8 @@ def run(arguments: argparse.Namespace) -> None:
     try:
         save_figure(plot_sweep(result, metric, relative_to=relative_to, x=arguments.x), folder / PLOT_FILE)
     except MissingExtraError as error:
-        (folder / PLOT_FILE).unlink(missing_ok=True)  # it would show an earlier summary
+        if not is_in_use(folder / PLOT_FILE):
+            (folder / PLOT_FILE).unlink(missing_ok=True)  # it would show an earlier summary
         warnings.warn(f"no plot was drawn, as {error}", stacklevel=1)
     _print_summary(summary, result.parameters, metric if relative_to is None else f"{metric}/{relative_to}")
     print(f"\nResults are in {folder}")

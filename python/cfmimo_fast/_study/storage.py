@@ -11,7 +11,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .._util.atomic import IN_USE, collect_files_in_use
+from .._util.atomic import IN_USE, is_in_use
 from .._version import __version__
 from .definition import FIRST_MODEL_KEYS, Study
 from .folder_lock import locked
@@ -47,7 +47,8 @@ def study_folder(path: str | os.PathLike[str], records: Records) -> Iterator[Cal
             return
         with (folder / ROWS_FILE).open("a", encoding="utf-8", newline="") as file:
             yield partial(_append, file, records.study)
-        _write_rows(folder / ROWS_FILE, records, metrics)
+        if not is_in_use(folder / ROWS_FILE):  # it has every drop already, and would only be sorted
+            _write_rows(folder / ROWS_FILE, records, metrics)
 
 
 def _append(file: TextIO, study: Study, finished: Finished) -> None:
@@ -83,6 +84,10 @@ def _resume(folder: Path, records: Records) -> Metrics:
             header = header | {"continued_with": __version__}
     elif (folder / ROWS_FILE).exists():
         raise ValueError(f"{folder} has a {ROWS_FILE} but no {STUDY_FILE}; choose another folder")
+    if in_use := [path for path in (folder / STUDY_FILE, folder / ROWS_FILE) if is_in_use(path)]:
+        if records.done.all():
+            return metrics
+        raise PermissionError(f"{in_use[0]} {IN_USE} and run again")
     write_json(folder / STUDY_FILE, header | {"study": description})
     _write_rows(folder / ROWS_FILE, records, metrics)  # without the half drop that a kill may have left
     return metrics
@@ -178,13 +183,7 @@ def _write_rows(path: Path, records: Records, metrics: Metrics) -> None:
         for point, number in zip(*np.nonzero(records.done), strict=True)
         for row in _rows(records.study, metrics, point, number, records.outcomes[point, number].tolist())
     )
-    with collect_files_in_use() as in_use:
-        write_csv(path, _columns(records.study, metrics), rows)
-    # The file has every finished drop already, and needs tidying only if more are to be appended.
-    for file in in_use:
-        file.kept.unlink()
-    if in_use and not records.done.all():
-        raise PermissionError(f"{path} {IN_USE} and run again")
+    write_csv(path, _columns(records.study, metrics), rows)
 
 
 def _columns(study: Study, metrics: Metrics) -> tuple[str, ...]:

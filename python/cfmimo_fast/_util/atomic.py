@@ -37,6 +37,15 @@ def collect_files_in_use() -> Iterator[list[FileInUse]]:
         _collected.reset(token)
 
 
+def is_in_use(path: Path) -> bool:
+    """Windows also refuses to move an open file onto itself."""
+    try:
+        os.replace(path, path)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False
+
+
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise the OSError that writing would, so that a command can fail before its long work."""
     target = Path(os.path.realpath(path))
