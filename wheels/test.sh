@@ -39,6 +39,7 @@ under_wine() {
   export WINEPREFIX=$env/wine WINEDEBUG=-all WINEDLLOVERRIDES="ucrtbase=n,b;mscoree=;mshtml=;winedbg.exe=d"
   rm -rf "${env:?}/lib" # which Windows could not tell from Lib
   cp "$root/wheels/wine_gaps.py" "$env/Lib/site-packages/sitecustomize.py"
+  wine winecfg -v win10 2> /dev/null # as Windows 7, Wine would lose the empty messages of Python's pipes
   # Clarabel asks for random bytes through a library that Wine 8 lacks. An older one has the same function.
   printf 'EXPORTS\nProcessPrng = advapi32.SystemFunction036\n' > "$env/forward.def"
   "$compiler" -shared -o "$env/bcryptprimitives.dll" "$env/forward.def"

@@ -7,6 +7,9 @@ import pytest
 
 from cfmimo_fast._exact import cores, native
 from cfmimo_fast._study.local_pool import default_workers
+from systems import linux_only
+
+pytestmark = linux_only
 
 V2, V1 = "cgroup2 cgroup2 rw,nsdelegate", "cgroup cgroup rw,cpu,cpuacct"
 

@@ -2,7 +2,6 @@
 
 import platform
 import shutil
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,8 +11,7 @@ import cfmimo_fast as cf
 import soak
 from cfmimo_fast._exact import native
 from solving import paper_drop, run_python
-
-linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, signals or /proc")
+from systems import linux_only
 
 
 @pytest.mark.parametrize("options", [{}, {"power_limit": 0.5}, {"minimize": "network"}])
