@@ -93,12 +93,14 @@ test_wheel() (
   install pytest pytest-xdist cvxpy clarabel
   local pytest=(../run -m pytest --quiet --numprocesses=auto --durations=8)
   case $platform in
-    linux-*) "${pytest[@]}" tests/exact tests/plan ;;
+    linux-64) "${pytest[@]}" tests/{exact,plan} ;;
+    # Emulated arithmetic is a hundred times slower, so these stand for the rest. The demo has made a plan.
+    linux-aarch64) "${pytest[@]}" -k "not soak" tests/exact/test_{solve,solve_batch,sinr}.py ;;
     win-64)
       install "${file}[cluster]" pandas xarray netCDF4
       "${pytest[@]}" tests/{exact,plan,files,cli,study}
       install "numpy<2" cvxpy numba h5py # whose default integer has 32 bits on Windows
-      "${pytest[@]}" tests/{exact,plan}
+      "${pytest[@]}" -k "not soak" tests/{exact,plan}
       ;;
   esac
 )

@@ -12,6 +12,7 @@ import cfmimo_fast as cf
 from cfmimo_fast._cli import main
 from hosts import SIMULATORS, WRITERS, gaussian
 
+NOT_FOUND = "" if os.name == "nt" else "No such file"  # Windows has words of its own, in the user's language
 LINK = ["--snr-db", "10", "--noise-power", "0.1"]
 CHANNEL = gaussian(6, 3, 8)
 
@@ -147,7 +148,7 @@ def test_a_result_that_is_not_certified_is_written_and_flagged(capsys):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("absent.npy", "absent.npy: No such file"),
+        ("absent.npy", f"absent.npy: {NOT_FOUND}"),
         ("cut.npy", "truncated"),
         ("nan.npz", "NaN"),
         ("h.npy --layout cell-free-book", "more users"),
