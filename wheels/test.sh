@@ -98,7 +98,8 @@ test_wheel() (
     linux-aarch64) "${pytest[@]}" -k "not soak" tests/exact/test_{solve,solve_batch,sinr}.py ;;
     win-64)
       install "${file}[cluster]" pandas xarray netCDF4
-      "${pytest[@]}" tests/{exact,plan,files,cli,study}
+      # The tests of Dask's own processes do not pass under Wine 8.
+      "${pytest[@]}" tests/{exact,plan,files,cli,study} --ignore=tests/study/test_sweep_dask.py
       install "numpy<2" cvxpy numba h5py # whose default integer has 32 bits on Windows
       "${pytest[@]}" -k "not soak" tests/{exact,plan}
       ;;
