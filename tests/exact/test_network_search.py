@@ -8,6 +8,7 @@ import reference
 import sinr_cases
 import soak_network
 from solving import paper_drop, run_python
+from systems import posix_only
 
 MODEL = cf.PowerModel()
 MANY = {"num_aps": 60, "antennas_per_ap": 2, "num_users": 20, "num_subcarriers": 8}
@@ -117,6 +118,7 @@ def test_progress_counts_the_sets(capsys):
     assert "300/300" in capsys.readouterr().err
 
 
+@posix_only
 def test_ctrl_c_stops_a_search():
     run_python("""
         import signal
