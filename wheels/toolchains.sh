@@ -7,6 +7,7 @@ read -ra targets <<< "${TARGETS:-${ALL_TARGETS[*]}}"
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 tools=$(realpath -m "${BUILD:-$root/build}/wheels")
+# shellcheck disable=SC2034
 release=$(sed -n 's/^__version__ = "\(.*\)"$/\1/p' "$root/python/cfmimo_fast/_version.py")
 export MAMBA_ROOT_PREFIX=$tools/mamba PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_ROOT_USER_ACTION=ignore
 unset PYTHONPATH
