@@ -16,6 +16,7 @@ import pytest
 
 import cfmimo_fast as cf
 from plan_reference import plan_for
+from systems import posix_only
 
 PLAN = "print(cf.plan(cf.KroneckerStatistics([[1.0]], [[1, 0], [0, 1]]), 1, 1).antenna_power[0].round(6))"
 SMALL_KERNEL = """
@@ -98,6 +99,7 @@ def test_planning_works_with_the_compiler_switched_off():
     assert run(PLAN, NUMBA_DISABLE_JIT="1").strip() == "128.0"
 
 
+@posix_only
 def test_kernels_need_no_writable_cache_folder(copied_kernels):
     copy, use_copy = copied_kernels
     blocked = copy / "__pycache__"
