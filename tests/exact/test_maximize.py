@@ -2,7 +2,6 @@
 
 import itertools
 import pickle
-import sys
 
 import numpy as np
 import pytest
@@ -16,6 +15,7 @@ import soak_maximize
 import soak_sinr
 from sinr_cases import achieved, each_processing, few_samples
 from solving import run_python
+from systems import linux_only
 
 pytestmark = few_samples
 each_objective = pytest.mark.parametrize("objective", soak_maximize.OBJECTIVES)
@@ -336,7 +336,7 @@ def test_too_few_passes_are_flagged_and_the_value_is_still_true(objective):
     assert sinr_cases.ap_power(solution).max() <= 150 * (1 + 1e-6)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="uses signals")
+@linux_only
 def test_ctrl_c_stops_each_objective():
     done = run_python(f"""
         import signal

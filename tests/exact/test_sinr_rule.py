@@ -2,7 +2,6 @@
 
 import dataclasses
 import pickle
-import sys
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ import pytest
 import cfmimo_fast as cf
 from sinr_cases import achieved, certified, each_processing, estimated, few_samples, small
 from solving import amplitude_sum, run_python
+from systems import linux_only
 
 pytestmark = few_samples
 SCHEDULE = np.array([[1, 1, 1], [0, 1, 1], [0, 0, 0], [1, 1, 0], [0, 1, 1], [1, 0, 0]], bool)
@@ -202,7 +202,7 @@ def test_results_do_not_depend_on_the_thread_count(processing, options):
     assert other.gap == first.gap
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="uses signals")
+@linux_only
 def test_ctrl_c_stops_a_solve_that_would_not_end():
     done = run_python("""
         import os, signal, threading
