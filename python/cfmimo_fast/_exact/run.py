@@ -43,8 +43,8 @@ def run(call: Call) -> Outcome:
     served = None
     if inputs.served is not None or output["served"] or errors:
         served = np.broadcast_to(inputs.served_grid(), inputs.channel.shape[:-1]).copy()
-        for item in output["served"]:
-            served[item] = _served_in(inputs, output, item)
+        for item, after_exclusion in output["served"].items():
+            served[item] = after_exclusion.reshape(served.shape[1:])
         served[list(output["failures"])] = False
     return Outcome(call, output, statuses, served, errors)
 
