@@ -11,12 +11,17 @@ set -euo pipefail
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 unset OPENBLAS_CORETYPE # which may name a processor that an emulator lacks
+unset PYTHONDONTWRITEBYTECODE # or each of the tests' many processes would compile its imports again
+
+accept_manylinux() {
+  tag=manylinux_2_28_$1 pip_platforms=(manylinux_2_{28,27,26,24,17}_"$1" "manylinux2014_$1")
+}
 
 # Each of these makes $env/run start the environment's Python as its platform would. They also set `tag` to the end of
 # the wheel's name, and `pip_platforms` to what pip accepts there.
 
 on_old_glibc() {
-  tag=manylinux_2_28_x86_64 pip_platforms=(manylinux_2_{28,27,26,24,17}_x86_64 manylinux2014_x86_64)
+  accept_manylinux x86_64
   "$host/bin/patchelf" --set-interpreter "$sysroot/lib64/ld-2.28.so" "$env/bin/python$version"
   "$host/bin/patchelf" --force-rpath --set-rpath "$sysroot/lib64:$env/lib" "$env/bin/python$version"
   ln -s "bin/python$version" "$env/run"
@@ -26,7 +31,7 @@ on_old_glibc() {
 # On QEMU's default processor, NumPy's own complex products are wrong. The script stands in for the interpreter, so that
 # child processes are emulated too.
 under_qemu() {
-  tag=manylinux_2_28_aarch64 pip_platforms=(manylinux_2_{28,27,26,24,17}_aarch64 manylinux2014_aarch64)
+  accept_manylinux aarch64
   printf '#!/bin/sh\nexec qemu-aarch64 -cpu neoverse-n1 -L "%s" -0 "%s" "%s" "$@"\n' \
     "$sysroot" "$env/bin/emulated" "$env/bin/python$version" > "$env/bin/emulated"
   chmod +x "$env/bin/emulated"
@@ -98,8 +103,7 @@ test_wheel() (
     linux-aarch64) "${pytest[@]}" -k "not soak" tests/exact/test_{solve,solve_batch,sinr}.py ;;
     win-64)
       install "${file}[cluster]" pandas xarray netCDF4
-      # The tests of Dask's own processes do not pass under Wine 8.
-      "${pytest[@]}" tests/{exact,plan,files,cli,study} --ignore=tests/study/test_sweep_dask.py
+      "${pytest[@]}" tests/{exact,plan,files,cli,study}
       install "numpy<2" cvxpy numba h5py # whose default integer has 32 bits on Windows
       "${pytest[@]}" -k "not soak" tests/{exact,plan}
       ;;
