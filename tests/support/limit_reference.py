@@ -85,7 +85,8 @@ class Limits:
         import cvxpy as cp
 
         finite, ends = np.flatnonzero(np.isfinite(self.antenna)), np.cumsum(self.counts)
-        return [norms[finite] <= self.antenna[finite] / unit] * bool(len(finite)) + [
+        of_antennas = [norms[finite] <= self.antenna[finite] / unit] if finite.size else []
+        return of_antennas + [
             cp.norm(norms[end - count : end]) <= budget / unit
             for end, count, budget in zip(ends, self.counts, self.ap, strict=True)
             if budget < np.inf
