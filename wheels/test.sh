@@ -99,8 +99,8 @@ test_wheel() (
   local pytest=(../run -m pytest --quiet --numprocesses=auto --durations=8)
   case $platform in
     linux-64) "${pytest[@]}" tests/{exact,plan} ;;
-    # Emulated arithmetic is a hundred times slower, so these stand for the rest. The demo has made a plan.
-    linux-aarch64) "${pytest[@]}" -k "not soak" tests/exact/test_{solve,solve_batch,sinr}.py ;;
+    # Emulated arithmetic is a hundred times slower, so the soaks are left out, and the demo stands for the planner.
+    linux-aarch64) "${pytest[@]}" -k "not soak" -m "not memory" tests/exact ;;
     win-64)
       install "${file}[cluster]" pandas xarray netCDF4
       "${pytest[@]}" tests/{exact,plan,files,cli,study}

@@ -153,6 +153,7 @@ def test_solving_imports_nothing_heavy():
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="asks glibc's malloc")
+@pytest.mark.memory
 def test_memory_does_not_grow():
     code = """
         small, threaded = faded_channel(0, 9, 3, 12), faded_channel(0, 40, 8, 50)
@@ -176,6 +177,7 @@ def test_memory_does_not_grow():
 
 
 @linux_only
+@pytest.mark.memory
 def test_thousands_of_antennas_need_no_matrix_over_all_of_them():
     run_python("""
         channel = reference.random_channel(np.random.default_rng(0), 16, 16, 4096)
@@ -187,6 +189,7 @@ def test_thousands_of_antennas_need_no_matrix_over_all_of_them():
 
 
 @linux_only
+@pytest.mark.memory
 def test_every_entry_point_says_what_was_too_large(tmp_path):
     run_python(f"""
         import contextlib, io, resource
@@ -211,6 +214,7 @@ def test_every_entry_point_says_what_was_too_large(tmp_path):
 
 @linux_only
 @pytest.mark.parametrize("batch", [(), (4,)])
+@pytest.mark.memory
 def test_running_out_of_memory_is_a_memory_error(batch):
     # The precoder fits, and the scratch space does not. In a batch the workers run out too.
     run_python(f"""
