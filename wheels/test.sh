@@ -99,7 +99,8 @@ test_wheel() (
   local pytest=(../run -m pytest --quiet --numprocesses=auto --durations=8)
   case $platform in
     linux-64) "${pytest[@]}" tests/{exact,plan} ;;
-    # Emulated arithmetic is a hundred times slower, so the soaks are left out, and the demo stands for the planner.
+    # Emulated arithmetic is a hundred times slower, so the soaks are left out, and only the demo tests the planner.
+    # QEMU ignores limits on memory, and its own memory counts as that of the process.
     linux-aarch64) "${pytest[@]}" -k "not soak" -m "not memory" tests/exact ;;
     win-64)
       install "${file}[cluster]" pandas xarray netCDF4
