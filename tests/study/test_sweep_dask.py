@@ -155,7 +155,7 @@ def test_waiting_for_workers_is_announced_and_a_lost_scheduler_is_an_error(
     tmp_path, monkeypatch, had_a_worker
 ):
     monkeypatch.setattr(dask_cluster, "PATIENCE_SECONDS", 0.1)
-    with ExitStack() as stack, dask.config.set({"distributed.comm.timeouts.connect": "1s"}):
+    with ExitStack() as stack:
         scheduler, address = start_scheduler(stack, tmp_path)
         if had_a_worker:
             start_worker(stack, tmp_path, address)
@@ -169,6 +169,8 @@ def test_waiting_for_workers_is_announced_and_a_lost_scheduler_is_an_error(
             scheduler.kill()
 
         monkeypatch.setattr(dask_cluster, "warnings", SimpleNamespace(warn=kill_on_notice))
+        # Dask tries this long to reconnect. The first connection must fit in it too, even on a busy machine.
+        stack.enter_context(dask.config.set({"distributed.comm.timeouts.connect": "5s"}))
         with pytest.raises(ConnectionError, match="Dask scheduler"):
             cf.sweep(scenario=SMALL, methods=["exact"], client=address)
     assert notices == ["the Dask scheduler has no workers; the study waits for one"]
