@@ -106,10 +106,10 @@ class Maximizer {
     } else if (limits.any() && objective_.quantity != Quantity::energy_efficiency) {
       uplink.weights = limits.ceilings();
     }
-    uplink.burdens = model.lone_burdens(uplink.weights) * targets;
+    uplink.powers = model.lone_uplink_powers(uplink.weights) * targets;
     if (options_.initial.empty() || options_.initial_uplink_power.empty()) return uplink;
-    const Array given = model.burdens_of(to_array(options_.initial_uplink_power));
-    uplink.burdens = (given > 0).select(given, 1e-2 * uplink.burdens);
+    const Array given = model.normalised_uplink(to_array(options_.initial_uplink_power));
+    uplink.powers = (given > 0).select(given, 1e-2 * uplink.powers);
     return uplink;
   }
 
@@ -184,8 +184,8 @@ class Maximizer {
     if (!model->can_serve(antennas_)) return fail(*model);
     const RateGoal goal = rate_goal(problem_, *model);
     Uplink from = start(*model, goal.limits, Array::Ones(problem_.users));
-    // Equal burdens favour strong users, as the optimum does.
-    if (options_.initial_uplink_power.empty()) from.burdens = (from.burdens > 0).cast<double>();
+    // Equal uplink powers favour strong users, as the optimum does.
+    if (options_.initial_uplink_power.empty()) from.powers = (from.powers > 0).cast<double>();
     Allocation found = maximize_rates(*model, goal, from, effort_);
     passes_ += found.passes;
     reschedule(model, found, reached);
@@ -216,7 +216,8 @@ class Maximizer {
         if (found.stop != Stop::converged) result.stop = found.stop, result.status = Status::not_converged;
         return result;
       }
-      from = {to_array(result.weights), model->burdens_of(to_array(result.uplink_power)), found.uplink.sinr};
+      from = {to_array(result.weights), model->normalised_uplink(to_array(result.uplink_power)),
+              found.uplink.sinr};
     }
   }
 

@@ -24,7 +24,7 @@ Problem with_ideal_amplifiers(Problem problem) {
 // Antennas without a limit of their own start like those with the highest.
 Uplink start_of_max_min(const Model& model, const Limits& limits) {
   const Array ceilings = limits.ceilings(), weights = ceilings.min(1e3 * ceilings.minCoeff());
-  return {weights, model.lone_burdens(weights) * model.targets(), model.targets()};
+  return {weights, model.lone_uplink_powers(weights) * model.targets(), model.targets()};
 }
 
 // Max-min finds whom to exclude in a few passes for each, where a solve would take many.

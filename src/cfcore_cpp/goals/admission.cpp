@@ -18,19 +18,19 @@ Admission admit_users(Model& model, const Limits& limits, const Array& targets, 
   };
 
   Allocation kept = decide(std::move(start));
-  Vector<std::pair<Index, double>> left;  // who left, and their share of the burdens then
-  while (kept.value > 0 && kept.value < enough && count_positive(kept.uplink.burdens) > 1) {
+  Vector<std::pair<Index, double>> left;  // who left, and their share of the powers then
+  while (kept.value > 0 && kept.value < enough && count_positive(kept.uplink.powers) > 1) {
     Index costliest = 0;
-    kept.uplink.burdens.maxCoeff(&costliest);
-    left.emplace_back(costliest, kept.uplink.burdens[costliest] / kept.uplink.burdens.sum());
-    kept.uplink.burdens[costliest] = 0;
+    kept.uplink.powers.maxCoeff(&costliest);
+    left.emplace_back(costliest, kept.uplink.powers[costliest] / kept.uplink.powers.sum());
+    kept.uplink.powers[costliest] = 0;
     kept = decide(kept.uplink);
   }
   // The last to leave cannot fit.
   for (auto each = left.rbegin(); each != left.rend(); ++each) {
     if (each != left.rbegin() && kept.value >= enough) {
       Uplink with_user = kept.uplink;
-      with_user.burdens[each->first] = each->second * with_user.burdens.sum();
+      with_user.powers[each->first] = each->second * with_user.powers.sum();
       if (Allocation found = decide(std::move(with_user)); found.value >= enough) {
         kept = std::move(found);
         continue;

@@ -86,11 +86,11 @@ class EfficiencySearch {
     if (joining != nobody) {
       goal_.network.aps[joining].of(trial.weights).setConstant(typical(trial.weights));
       // Users who were left out get another chance if it is the newcomer that reaches them.
-      const Array before = model_.lone_burdens(best_.uplink.weights),
-                  after = model_.lone_burdens(trial.weights);
-      const auto returns = trial.burdens == 0 && after > 0 && (before == 0 || before > 2 * after);
+      const Array before = model_.lone_uplink_powers(best_.uplink.weights),
+                  after = model_.lone_uplink_powers(trial.weights);
+      const auto returns = trial.powers == 0 && after > 0 && (before == 0 || before > 2 * after);
       trial.sinr = returns.select(1, trial.sinr);
-      trial.burdens = returns.select(typical(best_.uplink.burdens), trial.burdens);
+      trial.powers = returns.select(typical(best_.uplink.powers), trial.powers);
     }
     for (const Index ap : leaving) goal_.network.aps[ap].of(trial.weights).setZero();
     if (!try_from(trial)) return false;
@@ -101,13 +101,13 @@ class EfficiencySearch {
 
   bool try_without_user(Index user) {
     Uplink trial = best_.uplink;
-    if (std::exchange(trial.burdens[user], 0) == 0) return false;
+    if (std::exchange(trial.powers[user], 0) == 0) return false;
     return try_from(trial);
   }
 
   bool try_from(const Uplink& trial) {
     constexpr Index most_passes = 15;
-    if (count_positive(trial.weights) == 0 || count_positive(trial.burdens) == 0) return false;
+    if (count_positive(trial.weights) == 0 || count_positive(trial.powers) == 0) return false;
     const double to_beat = best_.value * (1 + effort_.tol);
     Allocation found =
         maximize_rates(model_, goal_, trial, {rough_tol, most_passes, effort_.on_pass, false}, to_beat);

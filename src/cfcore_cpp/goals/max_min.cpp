@@ -28,9 +28,9 @@ class MaxMin {
     constexpr int patience = 100;
     while (!passes_.exhausted() && !is_done_ && record_.steps_since < patience) {
       const double trace = share_ * limits_.largest_trace(at_.weights);
-      at_.burdens *= trace / at_.burdens.sum();
+      at_.powers *= trace / at_.powers.sum();
       const Beams beams = passes_.measure(at_, record_.distance);
-      if (length(beams.users) < count_positive(at_.burdens)) break;
+      if (length(beams.users) < count_positive(at_.powers)) break;
       if (beams.is_usable()) {
         step(beams, trace, level);
       } else if (!retreat(beams)) {
@@ -48,14 +48,14 @@ class MaxMin {
 
  private:
   void step(const Beams& beams, double trace, std::optional<double> level) {
-    const Array targets = pick(targets_, beams.users), burdens = pick(at_.burdens, beams.users);
+    const Array targets = pick(targets_, beams.users), powers = pick(at_.powers, beams.users);
     Array sent = balance(beams.coupling, beams.noise, beams.gathered(at_.weights) / trace, targets).vector;
     const Array amplitudes = times(beams.power, sent).sqrt();
     sent /= std::pow(limits_.load(amplitudes).maxCoeff(), 2);
     const double doubt = beams.doubt();
     error_ = beams.error;
     const double lower = (beams.downlink_sinr(sent) / targets).minCoeff() / doubt;
-    const double upper = (beams.uplink_sinr(burdens, at_.weights) / targets).maxCoeff() * doubt / share_;
+    const double upper = (beams.uplink_sinr(powers, at_.weights) / targets).maxCoeff() * doubt / share_;
     const double gap = 1 - lower / upper;
     passes_.report(beams, lower, gap);
     record_.observe(gap);
@@ -65,14 +65,14 @@ class MaxMin {
     is_done_ = is_decided || (gap <= effort_.tol && passes_.may_end());
     if (is_done_ || lower > best_.value) {
       best_ = {at_, beams.point, amplitudes, lower, gap};
-      best_.uplink.sinr = (at_.burdens > 0).select(lower * targets_, 0);
+      best_.uplink.sinr = (at_.powers > 0).select(lower * targets_, 0);
     }
 
     at_.weights = lengths_.next(
         at_.weights, weights_to_fill(limits_, at_.weights, amplitudes / std::sqrt(share_), effort_.tol));
     const Perron uplink = balance(transposed(beams.coupling), beams.gathered(at_.weights),
                                   beams.noise / (share_ * limits_.largest_trace(at_.weights)), targets);
-    put(at_.burdens, beams.users, uplink.vector * beams.noise);
+    put(at_.powers, beams.users, uplink.vector * beams.noise);
     at_.sinr = targets_ / uplink.root;
     if (is_decided && lower < *level) best_.uplink = at_;  // the better start for another try
   }

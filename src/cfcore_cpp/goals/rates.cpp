@@ -33,7 +33,7 @@ class RateAscent {
     constexpr int patience = 100;
     Stop stop = Stop::stalled;
     while (stop == Stop::stalled && passes_.count() - improved_at_ < patience) {
-      if (!goal_.law) at_.burdens *= goal_.limits.largest_trace(at_.weights) / at_.burdens.sum();
+      if (!goal_.law) at_.powers *= goal_.limits.largest_trace(at_.weights) / at_.powers.sum();
       const Beams beams = passes_.measure(at_, distance_);
       if (!serves_all_floors(beams)) break;
       const double before = value_;
@@ -68,14 +68,14 @@ class RateAscent {
   }
 
   Array for_all_users(const Beams& beams, const Array& values) const {
-    Array all = Array::Zero(at_.burdens.size());
+    Array all = Array::Zero(at_.powers.size());
     put(all, beams.users, values);
     return all;
   }
 
   Offer offer_of(const Beams& beams) const {
     Offer offer{};
-    offer.uplink_sinr = beams.uplink_sinr(pick(at_.burdens, beams.users), at_.weights);
+    offer.uplink_sinr = beams.uplink_sinr(pick(at_.powers, beams.users), at_.weights);
     // While the weights still move, a user who is held at their floor falls a little short of it in the
     // uplink.
     const Array floors = pick(goal_.floors, beams.users) * (beams.doubt() + 1e-9);
@@ -101,8 +101,8 @@ class RateAscent {
     value_ = !is_valid ? 0 : goal_.law ? offer.efficiency : offer.rate;
     const double gap = 1 - (offer.sinr / offer.uplink_sinr).minCoeff() / beams.doubt();
     passes_.report(beams, value_, gap);
-    at_.burdens = for_all_users(beams, pick(at_.burdens, beams.users));
-    Allocation found{{at_.weights, at_.burdens, for_all_users(beams, offer.sinr)},
+    at_.powers = for_all_users(beams, pick(at_.powers, beams.users));
+    Allocation found{{at_.weights, at_.powers, for_all_users(beams, offer.sinr)},
                      beams.point,
                      offer.amplitudes,
                      value_,
@@ -112,7 +112,7 @@ class RateAscent {
     const double left = move(beams, offer.efficiency) / offer.rate;
     // Steps that each gain a little can still add up to much.
     distance_ = std::max(gap, 30 * left);
-    const bool has_same_users = count_positive(at_.burdens) == length(beams.users);
+    const bool has_same_users = count_positive(at_.powers) == length(beams.users);
     const bool is_settled = is_valid && has_same_users && passes_.may_end() && distance_ <= effort_.tol;
     if (value_ > best_.value * (1 + effort_.tol / 100) || distance_ < 0.9 * least_distance_)
       improved_at_ = passes_.count();
@@ -131,20 +131,20 @@ class RateAscent {
   // A start fixes only the ratios of the prices. At the optimum the trace is what more power for all would
   // cost the amplifiers, or where a limit forbids that, what it would gain.
   void set_price_level(const Beams& beams, const Offer& offer) {
-    const Array &sinr = offer.uplink_sinr, sent = pick(at_.burdens, beams.users) / beams.noise;
+    const Array &sinr = offer.uplink_sinr, sent = pick(at_.powers, beams.users) / beams.noise;
     const double gain =
         dot(pick(goal_.worth, beams.users), sinr.square() / (1 + sinr) * beams.gathered(at_.weights) / sent);
     const double cost = offer.efficiency * goal_.law->watts_per_unit() *
                         dot(offer.amplitudes, goal_.law->marginal(offer.amplitudes)) / 2;
     const double markup = is_on_edge_ ? 1e3 : 1;
-    const double factor = markup * (offer.load > 0.99 ? std::max(gain, cost) : cost) / at_.burdens.sum();
-    at_.burdens *= factor;
+    const double factor = markup * (offer.load > 0.99 ? std::max(gain, cost) : cost) / at_.powers.sum();
+    at_.powers *= factor;
     at_.weights /= factor;
   }
 
   // Chooses the next burdens and weights, and returns about the rate that this gains.
   double move(const Beams& beams, double efficiency) {
-    const Array burdens = pick(at_.burdens, beams.users);
+    const Array powers = pick(at_.powers, beams.users);
     Array worth = goal_.worth;
     if (goal_.law)
       worth = (worth - efficiency * goal_.network.traffic_power(at_.weights) * goal_.shares / std::log(2.0))
@@ -152,12 +152,12 @@ class RateAscent {
     // Aiming a little above the floors keeps them in spite of rounding, and of scaling into the limits.
     PowerControl control{pick(worth, beams.users),
                          pick(goal_.floors, beams.users) * (beams.doubt() + effort_.tol / 2),
-                         burdens / beams.noise, bids_.size() > 0 ? pick(bids_, beams.users) : Array()};
+                         powers / beams.noise, bids_.size() > 0 ? pick(bids_, beams.users) : Array()};
     control.improve(beams, beams.gathered(at_.weights),
-                    goal_.law ? std::nullopt : std::optional(burdens.sum()));
+                    goal_.law ? std::nullopt : std::optional(powers.sum()));
     bids_ = for_all_users(beams, control.bids);
-    const Array change = (control.uplink * beams.noise / burdens).log();
-    const Array next_burdens = burdens * (stride_ * change).exp();
+    const Array change = (control.uplink * beams.noise / powers).log();
+    const Array next_powers = powers * (stride_ * change).exp();
     double gain = dot(control.bids, change.square()) / 2;
 
     const Array amplitudes = times(beams.power, downlink_for(beams, control.sinr)).sqrt();
@@ -168,8 +168,8 @@ class RateAscent {
     // much less counts as negligible, since they may yet turn in that user's favour.
     const double negligible = effort_.tol * (distance_ < 100 * effort_.tol ? 1 : 1e-6);
     const Array rates = control.worth * control.sinr.log1p();
-    const auto fades = rates < negligible * rates.maxCoeff() && next_burdens < burdens && control.floors == 0;
-    at_ = {lengths_.next(at_.weights, plain), for_all_users(beams, fades.select(0, next_burdens)),
+    const auto fades = rates < negligible * rates.maxCoeff() && next_powers < powers && control.floors == 0;
+    at_ = {lengths_.next(at_.weights, plain), for_all_users(beams, fades.select(0, next_powers)),
            for_all_users(beams, control.sinr)};
     return gain;
   }
@@ -207,12 +207,12 @@ class RateAscent {
 // The max-min of the floors, which meets them if anything does. Users who have none get a trickle of power.
 Allocation most_room(Model& model, const RateGoal& goal, const Uplink& start, const Effort& effort) {
   constexpr Index most_passes = 1000;
-  const Uplink alone{start.weights, model.lone_burdens(start.weights) * goal.floors, goal.floors};
+  const Uplink alone{start.weights, model.lone_uplink_powers(start.weights) * goal.floors, goal.floors};
   Allocation fair = maximize_least_sinr(model, goal.limits, goal.floors, alone,
                                         {std::min(effort.tol, 1e-5), most_passes, effort.on_pass});
   if (!(fair.value > 0)) return fair;
-  Array& burdens = fair.uplink.burdens;
-  burdens = (goal.floors == 0 && start.burdens > 0).select(1e-6 * burdens.sum(), burdens);
+  Array& powers = fair.uplink.powers;
+  powers = (goal.floors == 0 && start.powers > 0).select(1e-6 * powers.sum(), powers);
   return fair;
 }
 

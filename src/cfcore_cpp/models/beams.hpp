@@ -14,7 +14,7 @@ namespace cfcore {
 // What fixes the directions. Multiplying the weights and dividing the burdens by one factor changes nothing.
 struct Uplink {
   Array weights;  // for each antenna
-  Array burdens;  // for each user; zero leaves them out
+  Array powers;   // for each user; zero leaves them out
   Array sinr;     // about what each user will get, which keeps rounding small
 };
 
@@ -23,8 +23,8 @@ struct Beams {
   Array gathered(const Array& weights) const {
     return times(transposed(power), (weights > 0).select(weights.inverse(), 0));
   }
-  Array uplink_sinr(const Array& burdens, const Array& weights) const {
-    const Array sent = burdens / noise;
+  Array uplink_sinr(const Array& powers, const Array& weights) const {
+    const Array sent = powers / noise;
     return sent / (times(transposed(coupling), sent) + gathered(weights));
   }
   Array downlink_sinr(const Array& sent) const { return sent / (times(coupling, sent) + noise); }

@@ -22,8 +22,8 @@ class Model {
   // the users count as one, whose SINR is the factor on all targets. That is the default for these three.
   virtual Beams beams(const Uplink& uplink, Precision precision);
   virtual Array targets() const { return Array::Ones(1); }
-  // About the burden that gives each user an SINR of 1 without interference. Zero if not served.
-  virtual Array lone_burdens(const Array& /*weights*/) const { return Array::Ones(1); }
+  // About the Uplink::powers that give each user an SINR of 1 without interference. Zero if not served.
+  virtual Array lone_uplink_powers(const Array& /*weights*/) const { return Array::Ones(1); }
   // Whether single precision saves any time at this size.
   virtual bool offers_single() const = 0;
   // Whether the trace is a sum over the users, each term of which has its own slopes.

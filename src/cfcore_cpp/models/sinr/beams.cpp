@@ -7,11 +7,11 @@
 
 namespace cfcore {
 
-Array Sinr::burdens_of(const Array& uplink_power) const {
+Array Sinr::normalised_uplink(const Array& uplink_power) const {
   return uplink_power * demands_.samples * caller_noise_ * (units_.averaging * units_.averaging);
 }
 
-Array Sinr::lone_burdens(const Array& weights) const {
+Array Sinr::lone_uplink_powers(const Array& weights) const {
   const double unit = units_.amplitude_unit();
   const Array gains = times(gain_, weights);
   return (gains > 0).select(demands_.samples * demands_.noise * (unit * unit) / gains, 0);
@@ -25,8 +25,8 @@ Point Sinr::point_of(const Uplink& uplink) const {
   const auto powers = make_pooled<Powers>();
   powers->weights = uplink.weights / middle;
   // A user who is left out keeps an uplink power that is too small to matter.
-  powers->uplink = (uplink.burdens > 0 && lone_burdens(uplink.weights) > 0)
-                       .select(uplink.burdens * (middle / unit / unit) / (demands_.samples * demands_.noise),
+  powers->uplink = (uplink.powers > 0 && lone_uplink_powers(uplink.weights) > 0)
+                       .select(uplink.powers * (middle / unit / unit) / (demands_.samples * demands_.noise),
                                1e-12 * middle / highest);
   Point point;
   point.weights = powers->weights * units_.price.square();
@@ -36,7 +36,7 @@ Point Sinr::point_of(const Uplink& uplink) const {
 
 Beams Sinr::beams(const Uplink& uplink, Precision precision) {
   Beams beams;
-  beams.users = positive_entries(uplink.burdens.min(lone_burdens(uplink.weights).derived()));
+  beams.users = positive_entries(uplink.powers.min(lone_uplink_powers(uplink.weights).derived()));
   beams.point = point_of(uplink);
   if (beams.users.empty()) return beams;
   Powers powers = static_cast<const Powers&>(*beams.point.duals);
@@ -53,7 +53,7 @@ Beams Sinr::beams(const Uplink& uplink, Precision precision) {
 
   const Array signal = pick(demands_.samples, beams.users) * gain.square();
   const Array watts = (powers.weights * units_.amplitude_unit()).square();
-  beams.noise = pick(found.links.burden, beams.users) / signal;
+  beams.noise = pick(found.links.normalised_uplink, beams.users) / signal;
   beams.coupling = submatrix(found.links.interference, beams.users);
   beams.power.resize(antennas(), length(beams.users));
   for (Index j = 0; j < length(beams.users); ++j) {

@@ -105,7 +105,7 @@ Array Sinr::leakage_rounding(const Powers& powers, const Findings& found) const 
 void Sinr::finish_precoder(Point& point, const Powers& written, const Powers& wanted, const Findings& found) {
   // What multiplying out h W may itself have missed, above all of other users' far stronger beams. The
   // squared norm of a direction is at most its gain.
-  const Array floor = times(found.links.interference, wanted.downlink) + found.links.burden;
+  const Array floor = times(found.links.interference, wanted.downlink) + found.links.normalised_uplink;
   const double contrast = (wanted.downlink * demands_.samples * found.links.gain).maxCoeff() /
                           pick(floor, positive_entries(floor)).minCoeff();
   point.residual += 2 * epsilon(Precision::full) *
@@ -203,7 +203,8 @@ class Sinr::Evaluation {
       point_.hessian = std::move(hessian_);
       return Next::stop;
     }
-    factors /= std::max(1.0, dot(factors, found.links.burden) / found.links.burden.sum() / largest_leap);
+    factors /= std::max(1.0, dot(factors, found.links.normalised_uplink) /
+                                 found.links.normalised_uplink.sum() / largest_leap);
     powers_.downlink = met.downlink * factors;
     powers_.uplink *= factors;
     if (error > largest_settling_error) precision_ = Precision::full;
@@ -218,7 +219,7 @@ class Sinr::Evaluation {
     } else {
       const Array factors =
           search_.step(found.links, noise, found.error * epsilon(Precision::full) / epsilon(precision_));
-      const double least_amplitude = std::sqrt(found.links.burden.sum() * weights_.sum());
+      const double least_amplitude = std::sqrt(found.links.normalised_uplink.sum() * weights_.sum());
       const bool is_too_costly = least_amplitude > duals_.give_up_above.value_or(infinity);
       if (search_.is_over() || is_last_pass() || (point_.quality.sampled && passes_ > 1) || is_too_costly)
         return give_up(found);
@@ -254,13 +255,13 @@ class Sinr::Evaluation {
     point_.reach = Reach::unknown;
     MMatrix system = found.delivered.system(relief);
     if (!system.is_regular()) return;
-    const Array& burden = found.links.burden;
-    powers->downlink = system.solve(burden);
+    const Array& normalised_uplink = found.links.normalised_uplink;
+    powers->downlink = system.solve(normalised_uplink);
     powers->mixing = found.sums.mixing;
     point_.slopes = times(found.slope_terms, powers->downlink).sqrt();
     // Interference that far outweighs the noise magnifies every error.
     point_.quality.error =
-        found.error * (1 + times(found.links.interference, powers->downlink).sum() / burden.sum());
+        found.error * (1 + times(found.links.interference, powers->downlink).sum() / normalised_uplink.sum());
     point_.bound_share = found.links.bound(powers->downlink) / point_.trace();
     if (outputs_.precoder) point_.residual = found.worst_shortfall(powers->downlink);
     if (relief > 1) return;

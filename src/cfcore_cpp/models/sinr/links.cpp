@@ -11,7 +11,7 @@ Links::Links(const Demands& wanted, const Array& uplink, const Moments& moments,
     : demands(wanted),
       miss(1 / (1 + wanted.targets)),
       gain(wanted.targets * miss),
-      burden(uplink * wanted.samples * wanted.noise),
+      normalised_uplink(uplink * wanted.samples * wanted.noise),
       interference(uplink.size(), uplink.size()) {
   for (Index j = 0; j < uplink.size(); ++j) {
     for (Index k = 0; k < uplink.size(); ++k) interference(k, j) = moments.squares(k, j) + leakage(k, j);
@@ -28,28 +28,28 @@ Array Links::signal_over_target() const { return demands.samples.max(1.0) * gain
 
 MMatrix Links::system(double relief) const { return {relief * signal_over_target(), interference}; }
 
-Perron Links::balance(const Array& noise, double total_burden) const {
+Perron Links::balance(const Array& noise, double total_power) const {
   const Array signal = signal_over_target();
   Matrix coupling = transposed(interference);
-  add_outer(coupling, 1 / total_burden, noise, burden);
+  add_outer(coupling, 1 / total_power, noise, normalised_uplink);
   for (Index j = 0; j < coupling.cols(); ++j) coupling.col(j).array() /= signal;
   const Indices served = positive_entries(demands.samples);
   const Perron found = perron(submatrix(coupling, served));
-  Array factors = Array::Ones(burden.size());
-  put(factors, served, found.vector * (total_burden / dot(found.vector, pick(burden, served))));
+  Array factors = Array::Ones(normalised_uplink.size());
+  put(factors, served, found.vector * (total_power / dot(found.vector, pick(normalised_uplink, served))));
   return {found.root, factors};
 }
 
 Array Links::uplink_shortfall() const { return demands.samples.min(1.0) * demands.targets * miss / gain; }
 
 Array Links::downlink_shortfall(const Array& downlink) const {
-  return (times(interference, downlink) + burden) / (downlink * signal_over_target()).max(1e-300);
+  return (times(interference, downlink) + normalised_uplink) / (downlink * signal_over_target()).max(1e-300);
 }
 
 double Links::bound(const Array& downlink) const {
   const Array room =
       downlink * demands.samples * demands.targets * miss.square() - times(interference, downlink);
-  return room.minCoeff() >= 0 ? dot(burden.sqrt(), room.sqrt()) : 0;
+  return room.minCoeff() >= 0 ? dot(normalised_uplink.sqrt(), room.sqrt()) : 0;
 }
 
 }  // namespace cfcore

@@ -22,7 +22,7 @@ class Links {
   MMatrix system(double relief) const;
   // The least relief at which uplink powers of this total burden suffice, and the factors that make them so.
   // `noise` is what each direction gathers in the uplink.
-  Perron balance(const Array& noise, double total_burden) const;
+  Perron balance(const Array& noise, double total_power) const;
   // Each user's target over their SINR, in the uplink as it is and in the downlink. Zero if not served.
   Array uplink_shortfall() const;
   Array downlink_shortfall(const Array& downlink) const;
@@ -30,8 +30,9 @@ class Links {
   double bound(const Array& downlink) const;
 
   const Demands& demands;
-  Array miss, gain;  // the mean of c_kk, and one minus that
-  Array burden;  // noise times uplink power, summed over subcarriers. Once settled they add up to the trace.
+  Array miss, gain;         // the mean of c_kk, and one minus that
+  Array normalised_uplink;  // noise times uplink power, summed over subcarriers. Once settled they add up to
+                            // the trace.
   Matrix interference;
 
  private:

@@ -22,7 +22,7 @@ class Sinr final : public Model {
 
   void set_targets(const Array& targets);
   // The burdens of a result's uplink powers.
-  Array burdens_of(const Array& uplink_power) const;
+  Array normalised_uplink(const Array& uplink_power) const;
   // Only the weights and the duals, as in Beams.
   Point point_of(const Uplink& uplink) const;
 
@@ -30,7 +30,7 @@ class Sinr final : public Model {
   Array user_costs(const Point& point) override;
   Beams beams(const Uplink& uplink, Precision precision) override;
   Array targets() const override { return demands_.targets; }
-  Array lone_burdens(const Array& weights) const override;
+  Array lone_uplink_powers(const Array& weights) const override;
   bool offers_single() const override { return kernel_->offers_single(); }
   void describe(const Point& point, Result& result) const override;
 

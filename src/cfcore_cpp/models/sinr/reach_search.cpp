@@ -12,7 +12,7 @@ Array ReachSearch::step(const Links& links, const Array& noise, double error) {
   constexpr double settled_share = 1.0005;
   constexpr double margin_db = 0.1;  // on the very edge, the power has no bound
 
-  const double total = links.burden.sum();
+  const double total = links.normalised_uplink.sum();
   growth_ = std::min(growth_ * growth_, fastest);
   double growth = std::min({growth_, ceiling_ / grown_, largest_error / error});
   const bool at_horizon = growth < 2;
