@@ -9,6 +9,7 @@ import re
 import runpy
 import shlex
 import sys
+import tempfile
 from pathlib import Path
 from unittest import mock
 
@@ -35,10 +36,17 @@ class Release:
     def read_json(self, name):
         return json.loads((self.written / name).read_text())
 
-    def summary(self, name):
+    def summary(self, name, *more):
         """What one of the release's commands prints now."""
         with contextlib.chdir(self.written):
-            return json.loads(printed(*shlex.split(self.programs.COMMANDS[name])))
+            return json.loads(printed(*shlex.split(self.programs.COMMANDS[name]), *more))
+
+    def variables(self, name):
+        """The names in the result file that it writes now."""
+        with tempfile.TemporaryDirectory() as folder:
+            self.summary(name, "--out", path := Path(folder, "result.npz"))
+            with np.load(path) as file:
+                return sorted(file)
 
 
 RELEASES = [Release(path.parent) for path in sorted(Path(__file__).parent.glob("v*/programs.py"))]

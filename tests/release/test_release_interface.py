@@ -1,5 +1,6 @@
 """The names, parameters, flags and MATLAB options of every release are all still there."""
 
+import dataclasses
 import operator
 import os
 import shutil
@@ -66,6 +67,13 @@ def test_flags(release, command):
     assert set(RELEASED[release]["flags"][command]) <= set(flags(command))
 
 
+@pytest.mark.parametrize(
+    ("release", "name"), cases(lambda each: RELEASED[each].get("variables", ())), ids=str
+)
+def test_variables_of_the_commands_result_files(release, name):
+    assert set(RELEASED[release]["variables"][name]) <= set(release.variables(name))
+
+
 @pytest.mark.parametrize("release", RELEASES, ids=str)
 def test_the_matlab_calls_use_every_option(release):
     assert {"command"}.union(*release.programs.MATLAB_CALLS.values()) == set(RELEASED[release]["matlab"])
@@ -76,31 +84,74 @@ def solved_in_python(host, options):
     options = {name: value for name, value in options.items() if name != "max_bytes"}
     reading, model = (
         {name: options.pop(name) for name in names if name in options}
-        for names in (("layout", "conjugate"), ("p_max", "eta_max", "p_fixed", "p_circuit"))
+        for names in (("layout", "conjugate"), [field.name for field in dataclasses.fields(cf.PowerModel)])
     )
     solver = cf.solve_sinr if options.pop("target", "snr") == "sinr" else cf.solve
-    channel = cf.as_channel(host, **reading)
-    return channel, solver(channel, [2, 4], 0.1, power_model=cf.PowerModel(**model), **options)
+    if "objective" in options:
+        solver = cf.maximize
+    goal = options.pop("objective", [2, 4])
+    known = channel = cf.as_channel(host, **reading)
+    if options.pop("link_axes", "").endswith("ap user"):
+        options["error_covariance"] = options["error_covariance"].T
+    if "true_channel" in options:
+        true = cf.as_channel(options.pop("true_channel"), **reading)
+        with pytest.warns(UserWarning, match="pairs"):
+            fit = cf.calibrate(channel, true, options["antennas_per_ap"])
+        solver, known, options["error_covariance"] = cf.solve_sinr, fit.apply(channel), fit.error_covariance
+    return channel, solver(known, goal, 0.1, power_model=cf.PowerModel(**model), **options)
 
 
-@pytest.mark.skipif(not OCTAVE or os.name != "posix", reason="Octave is not installed")
-@pytest.mark.parametrize("function", ["released", "current"])
-@pytest.mark.parametrize(("release", "call"), cases(lambda each: each.programs.MATLAB_CALLS), ids=str)
-def test_every_matlab_option_works_through_either_function(release, call, function, tmp_path):
+def host_channel(release):
+    return np.load(release.written / "channel.npz")["H"].reshape(2, 6, 4)
+
+
+def solved_in_octave(release, function, options, outputs, tmp_path):
+    """The outputs of the MATLAB function, by the names given to them."""
     command = tmp_path / "cfmimo"
     command.write_text(f'#!/bin/sh\nexec "{sys.executable}" -m cfmimo_fast "$@"\n')
     command.chmod(0o755)
-    host = np.load(release.written / "channel.npz")["H"].reshape(2, 6, 4)
-    options = release.programs.MATLAB_CALLS[call]
-    scipy.io.savemat(tmp_path / "in.mat", {"H": host, "options": options | {"command": str(command)}})
-    script = """load in.mat; pairs = [fieldnames(options) struct2cell(options)]';
-                s = cfmimo_solve(H, [2 4], 0.1, pairs{:}); save -v7 out.mat s"""
+    options = options | {"command": str(command)}
+    goal = options.pop("objective", [2.0, 4.0])
+    scipy.io.savemat(tmp_path / "in.mat", {"H": host_channel(release), "goal": goal, "options": options})
+    script = f"""load in.mat; pairs = [fieldnames(options) struct2cell(options)]';
+                 [{outputs}] = cfmimo_solve(H, goal, 0.1, pairs{{:}}); save -v7 out.mat {outputs}"""
     folder = release.folder / "matlab" if function == "released" else CURRENT_MATLAB
     words = [OCTAVE, "--norc", "--no-history", "--quiet", "--path", folder, "--eval", script]
     subprocess.run(words, cwd=tmp_path, check=True)
+    return scipy.io.loadmat(tmp_path / "out.mat", simplify_cells=True)
 
-    found = scipy.io.loadmat(tmp_path / "out.mat", simplify_cells=True)["s"]
-    channel, expected = solved_in_python(host, options)
+
+needs_octave = pytest.mark.skipif(not OCTAVE or os.name != "posix", reason="Octave is not installed")
+either_function = pytest.mark.parametrize("function", ["released", "current"])
+
+
+@needs_octave
+@either_function
+@pytest.mark.parametrize(("release", "call"), cases(lambda each: each.programs.MATLAB_CALLS), ids=str)
+def test_every_matlab_option_works_through_either_function(release, call, function, tmp_path):
+    options = release.programs.MATLAB_CALLS[call]
+    found = solved_in_octave(release, function, options, "s", tmp_path)["s"]
+    channel, expected = solved_in_python(host_channel(release), options)
     np.testing.assert_array_equal(found["host_precoder"], channel.to_host(expected.precoder))
     np.testing.assert_array_equal(found["active_aps"], expected.active_aps + 1)
     assert set(np.load(release.written / ("sinr.npz" if expected.rule else "solution.npz"))) <= set(found)
+    if expected.objective:
+        assert set(RELEASED[release]["variables"][expected.objective]) <= set(found)
+        assert (found["value"], found["optimum"]) == (expected.value, expected.optimum)
+    if expected.proven_best is not None:
+        assert found["proven_best"] == expected.proven_best
+
+
+@needs_octave
+@either_function
+@pytest.mark.parametrize(
+    ("release", "call"), cases(lambda each: getattr(each.programs, "MATLAB_REFUSALS", ())), ids=str
+)
+def test_matlab_gets_a_refusal_through_either_function(release, call, function, tmp_path):
+    options = release.programs.MATLAB_REFUSALS[call]
+    found = solved_in_octave(release, function, options, "s refusal", tmp_path)
+    with pytest.raises(cf.InfeasibleError) as expected:
+        solved_in_python(host_channel(release), options)
+    assert found["s"].size == 0
+    assert {"item", "message", "backoff_db", "users"} <= set(found["refusal"])
+    assert found["refusal"]["backoff_db"] == expected.value.backoff_db

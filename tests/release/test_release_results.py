@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 from releases import OBJECTIVE, POINT, RELEASES, assert_close, cases
 
 MAY_CHANGE = ("library_version", "seconds", "plan_seconds", "iterations")
-# Labels with these words do not minimise what the amplifiers draw.
-OTHER_OBJECTIVES = ("precode", "network", "transmit")
+# The figure that the gap fixes, by the first of these words in a label. Otherwise it is "amplifiers".
+CERTIFIED = dict.fromkeys(("precode", "network", "transmit", "sum_rate", "energy_efficiency"))
+CERTIFIED |= {"hardware": "hardware_amplifiers", "min_sinr": "value"}
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=str)
@@ -20,11 +21,11 @@ def test_a_seed_keeps_its_drop(release):
 @pytest.mark.parametrize(("release", "label"), cases(lambda each: each.programs.ALLOCATIONS), ids=str)
 def test_results_are_the_releases(release, label):
     programs, released = release.programs, np.load(release.written / "figures.npz")
-    is_optimum = not any(word in label for word in OTHER_OBJECTIVES)
+    certified = next((figure for word, figure in CERTIFIED.items() if word in label), "amplifiers")
     found = programs.figures(programs.ALLOCATIONS[label]())
     assert {f"{label}.{name}" for name in found} == {key for key in released if key.startswith(f"{label}.")}
     for name, value in found.items():
-        accuracy = OBJECTIVE if name == "amplifiers" and is_optimum else POINT
+        accuracy = OBJECTIVE if name == certified else POINT
         assert_close(value, released[f"{label}.{name}"], accuracy, name)
 
 
@@ -34,7 +35,7 @@ def assert_holds(found, released, key=""):
     if isinstance(released, dict):
         for name, value in released.items():
             assert_holds(found[name], value, name)
-    elif key in MAY_CHANGE:
+    elif key in MAY_CHANGE or released is None:
         return
     elif key == "shortfall_db":  # it is rounding alone where a target is met
         assert_allclose(found, released, rtol=POINT, atol=POINT, err_msg=key)

@@ -11,6 +11,7 @@ import numpy as np
 from releases import RELEASES, flags, members, parameters, printed, sionna_block
 
 import cfmimo_fast as cf
+from cfmimo_fast._cli import matlab
 
 (RELEASE,) = (release for release in RELEASES if release.version == cf.__version__)
 WRITTEN, programs = RELEASE.written, RELEASE.programs
@@ -34,13 +35,13 @@ def interface(objects):
                 signatures[f"{kind.__name__}.{name}"] = parameters(getattr(kind, name))
     for name in ("__init__", "call"):
         signatures[f"JointPrecoder.{name}"] = parameters(getattr(sionna_block(), name))
-    matlab = (RELEASE.folder / "matlab" / "cfmimo_solve.m").read_text().replace("...\n", "")
     return {
         "names": cf.__all__,
         "signatures": signatures,
         "members": own_members,
         "flags": {name: flags(name) for name in ("", "demo", "solve", "sweep", "reproduce", "info")},
-        "matlab": re.findall(r"'(\w+)'", "".join(re.findall(r"case .*", matlab))),
+        "matlab": ["command", "target", "objective", *matlab.NAMES],
+        "variables": {name: RELEASE.variables(name) for name in programs.COMMANDS},
     }
 
 
