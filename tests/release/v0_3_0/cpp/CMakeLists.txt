@@ -1,0 +1,12 @@
+cmake_minimum_required(VERSION 3.20)
+project(precode_example LANGUAGES CXX)
+
+find_package(cfcore REQUIRED)
+add_executable(precode_example main.cpp)
+target_link_libraries(precode_example PRIVATE cfcore::cfcore)
+add_executable(sinr_example sinr.cpp)
+target_link_libraries(sinr_example PRIVATE cfcore::cfcore)
+add_executable(budget_example budget.cpp)
+target_link_libraries(budget_example PRIVATE cfcore::cfcore)
+add_executable(header_example header.cpp)
+target_link_libraries(header_example PRIVATE cfcore::cfcore)
