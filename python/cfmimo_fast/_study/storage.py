@@ -24,8 +24,8 @@ FORMAT = "cfmimo-sweep"
 FORMAT_VERSION = 3
 STUDY_FILE, ROWS_FILE = "study.json", "rows.csv"
 # Earlier releases that draw the same drops and reach the same figures, within the solvers' tolerance.
-# Their network search may have chosen worse APs, and an empty proven_best marks its rows.
-CONTINUED_VERSIONS = ("0.1.0", "0.2.0")
+# Before 0.3.0 the network search may have chosen worse APs, and an empty proven_best marks its rows.
+CONTINUED_VERSIONS = ("0.1.0", "0.2.0", "0.3.0")
 
 Metrics = tuple[str, ...]
 
