@@ -11,7 +11,6 @@ from .._util.errors import ConvergenceWarning
 from .._util.warn import warn_caller
 from .call import Call
 from .failures import explain_failure, explain_memory, explain_stop
-from .inputs import Inputs
 from .native import core, thread_count
 
 _UNCERTIFIED = frozenset(("out_of_passes", "stalled", "lost_in_rounding"))
@@ -36,30 +35,24 @@ def run(call: Call) -> Outcome:
         output = _run_logged(call)
     except MemoryError:
         raise explain_memory(call) from None
-    errors = _errors(call, output)
-    statuses = [core.STOPS[stop] for stop in output["stop"].tolist()]
-    if not _UNCERTIFIED.isdisjoint(statuses):
-        _warn_of_uncertified(call, output, statuses)
-    served = None
-    if inputs.served is not None or output["served"] or errors:
+    served, errors = None, {}
+    if inputs.served is not None or output["served"] or output["failures"]:
         served = np.broadcast_to(inputs.served_grid(), inputs.channel.shape[:-1]).copy()
         for item, after_exclusion in output["served"].items():
             served[item] = after_exclusion.reshape(served.shape[1:])
+        errors = _errors(call, output, served)
         served[list(output["failures"])] = False
+    statuses = [core.STOPS[stop] for stop in output["stop"].tolist()]
+    if not _UNCERTIFIED.isdisjoint(statuses):
+        _warn_of_uncertified(call, output, statuses)
     return Outcome(call, output, statuses, served, errors)
 
 
-def _served_in(inputs: Inputs, output: "core.Output", item: int) -> Booleans:
-    scheduled = inputs.served_in(item)
-    return output["served"][item].reshape(scheduled.shape) if item in output["served"] else scheduled
-
-
-def _errors(call: Call, output: "core.Output") -> dict[tuple[int, ...], ValueError]:
+def _errors(call: Call, output: "core.Output", served: Booleans) -> dict[tuple[int, ...], ValueError]:
     errors = {}
     for item, failure in output["failures"].items():
         index = batch_index(item, call.inputs.batch_shape)
-        prefix = f"item {index}: " if index else ""
-        error = explain_failure(call, item, failure, _served_in(call.inputs, output, item), prefix)
+        error = explain_failure(call, item, failure, served[item], f"item {index}: " if index else "")
         if call.settings.on_infeasible == "raise" or not index:
             try:
                 raise error
