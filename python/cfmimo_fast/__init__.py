@@ -4,6 +4,7 @@ from . import _moved_modules
 from ._channels.channel import Channel
 from ._channels.intake import as_channel
 from ._exact.maximize import maximize
+from ._exact.rule import Rule
 from ._exact.sinr import solve_sinr
 from ._exact.solution import BatchSolution, Solution
 from ._exact.solve import solve, zero_forcing
@@ -35,6 +36,7 @@ __all__ = [
     "Plan",
     "PowerLimitWarning",
     "PowerModel",
+    "Rule",
     "Scenario",
     "Solution",
     "SweepResult",

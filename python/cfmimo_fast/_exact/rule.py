@@ -1,4 +1,4 @@
-"""What `solve_sinr` keeps of a design, and how that is applied to other estimates."""
+"""What `solve_sinr` and `maximize` keep of a design, and how that is applied to other estimates."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -17,7 +17,9 @@ from .run import Outcome, run
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """With ``X = diag(solution.weights)`` and ``Z = sum_j uplink_power[j] * (h_j^H h_j + C_j)``, central
+    """What `Solution.precode` applies to later estimates. Get it from ``solution.rule``.
+
+    With ``X = diag(solution.weights)`` and ``Z = sum_j uplink_power[j] * (h_j^H h_j + C_j)``, central
     processing sends user k along ``sqrt(downlink_power[k]) * X (I + Z X)^-1 h_k^H`` on their cluster.
 
     Attributes:
@@ -32,6 +34,12 @@ class Rule:
         power_limit: (N,) of the design, infinite where there was none.
         ap_power_limit: (L,) likewise.
         average_power: Whether powers are means over the first axis.
+
+    Examples:
+        >>> drop = cf.Scenario(num_users=2).draw(seed=0)
+        >>> rule = cf.solve_sinr(drop.channel, [3, 7], drop.noise_power).rule
+        >>> rule.processing, rule.target_sinr
+        ('central', array([3., 7.]))
     """
 
     processing: Processing

@@ -156,7 +156,7 @@ class Solution(_Precoding):
             From `solve_sinr`, the worst relative shortfall of an SINR.
         iterations: Passes over the channel at new weights, in all solves of a network search or an
             exclusion together. Repeating a pass more accurately is not counted.
-        rule: From `solve_sinr`, what `precode` applies. Otherwise None.
+        rule: From `solve_sinr` and `maximize`, what `precode` applies. Otherwise None.
         proven_best: After a network search, True if no set of whole APs, with all their circuits on,
             consumes less, to a relative 1e-4; False if this is only the best that was found. Otherwise None.
         objective: From `maximize`, what was maximised. Otherwise None.
@@ -208,7 +208,7 @@ class Solution(_Precoding):
     def precode(
         self, channel: Any, *, ap: int | None = None, threads: int | None = None
     ) -> "Solution | BatchSolution":
-        """Apply the rule of `solve_sinr` to other estimates of the same users, in one pass.
+        """Apply the rule of `solve_sinr` or `maximize` to other estimates of the same users, in one pass.
 
         Args:
             channel: (Q, K, N) or a batch. Q may differ from the design's, unless its schedule varies.
