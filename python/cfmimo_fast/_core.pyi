@@ -6,7 +6,7 @@ from typing import Any, TypedDict
 from numpy.typing import NDArray
 
 from ._exact.call import Call
-from ._util.arrays import Booleans, Complexes, Floats, Integers
+from ._util.arrays import Booleans, Complexes, Floats
 
 class Progress(TypedDict):
     has_precoder: bool
@@ -26,26 +26,20 @@ class Failure(TypedDict):
     backoff_db: float
     least_power: float
 
+# The keys that are read by name. The others reach a result through _exact/fields.py.
 class Output(TypedDict):
     precoder: NDArray[Any]  # (B, Q, N, K)
     antenna_power: Floats  # (B, N)
-    weights: Floats  # (B, N)
-    user_rates: Floats  # (B, K)
-    stop: Integers  # (B,) keys of STOPS
-    gap: Floats
-    residual: Floats
-    iterations: Integers
-    proven_best: Booleans  # after a network search only
+    stop: list[int]  # keys of STOPS
+    gap: list[float]
+    residual: list[float]
+    sinr: Floats  # (B, K), like the next two, and zero for an item that has none
+    uplink_power: Floats
+    downlink_power: Floats
     # By item, for those that have any:
     failures: dict[int, Failure]
     curvature: dict[int, Floats]
     served: dict[int, Booleans]  # (Q * K,), where exclusion changed it
-    # From maximize only:
-    value: Floats
-    sinr: Floats  # (B, K)
-    # From that and solve_sinr:
-    uplink_power: Floats  # (B, K)
-    downlink_power: Floats  # (B, K)
     mixing: dict[int, Complexes]
 
 STOPS: dict[int, str]

@@ -56,6 +56,33 @@ def test_other_programs_read_a_result(tmp_path, name):
     np.testing.assert_array_equal(stored["precoder"], solution.precoder)
 
 
+@each_format
+@pytest.mark.parametrize("dtype", ["complex64", "complex128"])
+def test_every_field_is_the_same_alone_in_a_batch_and_from_a_file(tmp_path, name, dtype):
+    def fields(result):
+        names = {field.name.lstrip("_") for field in dataclasses.fields(cf.Solution)} - {"rule", "curvature"}
+        return {name: getattr(result, name) for name in names} | vars(result.rule)
+
+    channel = gaussian(2, 1, 4, 3, 6)
+    options = {"antennas_per_ap": 2, "ap_power_limit": 1, "served": [True, True, False], "dtype": dtype}
+    batch, alone = (cf.maximize(h, "min_sinr", 0.1, threads=1, **options) for h in (channel, channel[1, 0]))
+    cf.save_solution(tmp_path / name, batch)
+    for item in (batch[1, 0], cf.load_solution(tmp_path / name)[1, 0]):
+        assert type(item.rule) is cf.Rule
+        for key, expected in fields(alone).items():
+            assert type(fields(item)[key]) is type(expected), key
+            np.testing.assert_array_equal(fields(item)[key], expected, strict=True, err_msg=key)
+
+
+@pytest.mark.parametrize("variable", ["gap", "served", "value", "rule_clusters"])
+def test_a_file_that_has_lost_a_variable_is_refused(tmp_path, variable):
+    path = tmp_path / "result.npz"
+    cf.save_solution(path, cf.maximize(gaussian(3, 2, 4), "min_sinr", 0.1, power_limit=1))
+    np.savez(path, **{key: value for key, value in np.load(path).items() if key != variable})
+    with pytest.raises(ValueError, match=variable):
+        cf.load_solution(path)
+
+
 def saved_on_a_schedule(path, solver, **options):
     """A batch of two. User 0 has half of the subcarriers and user 2 none, so the rates are 1, 3 and 0."""
     served = np.array([[1, 1, 0], [0, 1, 0]] * 2, bool)

@@ -11,6 +11,7 @@ from .._options import Processing, Settings
 from .._util.arrays import Booleans, Complexes, Floats, Integers
 from .._util.checks import whole_number
 from .call import Call, Design
+from .fields import Item
 from .inputs import read_inputs
 from .run import Outcome, run
 
@@ -43,15 +44,15 @@ class Rule:
     """
 
     processing: Processing
-    uplink_power: Floats = field(repr=False)
-    downlink_power: Floats = field(repr=False)
-    clusters: Booleans = field(repr=False)
-    target_sinr: Floats = field(repr=False)
-    noise_power: Floats = field(repr=False)
-    error_covariance: NDArray[Any] = field(repr=False)
+    uplink_power: Floats = field(repr=False, metadata={"item": Item(float, "K")})
+    downlink_power: Floats = field(repr=False, metadata={"item": Item(float, "K")})
+    clusters: Booleans = field(repr=False, metadata={"item": Item(bool, "KL")})
+    target_sinr: Floats = field(repr=False, metadata={"item": Item(float, "K")})
+    noise_power: Floats = field(repr=False, metadata={"item": Item(float, "K")})
+    error_covariance: NDArray[Any] = field(repr=False, metadata={"item": Item(float, "KL")})  # or covariances
     mixing: Complexes = field(repr=False)
-    power_limit: Floats = field(repr=False)
-    ap_power_limit: Floats = field(repr=False)
+    power_limit: Floats = field(repr=False, metadata={"item": Item(float, "N")})
+    ap_power_limit: Floats = field(repr=False, metadata={"item": Item(float, "L")})
     average_power: bool = False
 
 

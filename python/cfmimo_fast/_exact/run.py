@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._util.arrays import Booleans, batch_index
-from .._util.errors import ConvergenceWarning
+from .._util.errors import ConvergenceWarning, InfeasibleError
 from .._util.warn import warn_caller
 from .call import Call
 from .failures import explain_failure, explain_memory, explain_stop
@@ -35,17 +35,23 @@ def run(call: Call) -> Outcome:
         output = _run_logged(call)
     except MemoryError:
         raise explain_memory(call) from None
+    statuses = [core.STOPS[stop] for stop in output["stop"]]
     served, errors = None, {}
     if inputs.served is not None or output["served"] or output["failures"]:
         served = np.broadcast_to(inputs.served_grid(), inputs.channel.shape[:-1]).copy()
         for item, after_exclusion in output["served"].items():
             served[item] = after_exclusion.reshape(served.shape[1:])
         errors = _errors(call, output, served)
-        served[list(output["failures"])] = False
-    statuses = [core.STOPS[stop] for stop in output["stop"].tolist()]
+        for item, error in zip(output["failures"], errors.values(), strict=True):
+            served[item] = False
+            statuses[item] = "infeasible" if isinstance(error, InfeasibleError) else "out_of_range"
     if not _UNCERTIFIED.isdisjoint(statuses):
         _warn_of_uncertified(call, output, statuses)
     return Outcome(call, output, statuses, served, errors)
+
+
+def searches_network(call: Call) -> bool:
+    return call.settings.minimize == "network" and not call.objective
 
 
 def _errors(call: Call, output: "core.Output", served: Booleans) -> dict[tuple[int, ...], ValueError]:
@@ -68,9 +74,7 @@ def _warn_of_uncertified(call: Call, output: "core.Output", statuses: list[str])
     if call.inputs.batch_shape:
         index = batch_index(first, call.inputs.batch_shape)
         where = f" for {len(items)} of {len(statuses)} items, first at {index}"
-    reason = explain_stop(
-        call, statuses[first], float(output["gap"][first]), float(output["residual"][first])
-    )
+    reason = explain_stop(call, statuses[first], output["gap"][first], output["residual"][first])
     warn_caller(f"not converged{where}: {reason}", ConvergenceWarning)
 
 
@@ -92,7 +96,7 @@ def _run_logged(call: Call) -> "core.Output":
         return core.run(call, on_pass, None)
     from tqdm.auto import tqdm
 
-    searches = call.settings.minimize == "network" and not call.objective
+    searches = searches_network(call)
     shows_sets = searches and not call.inputs.batch_shape
     most = call.settings.max_sets
     total = items if not shows_sets else most if most and most < 10**9 else None  # beyond, it means no limit

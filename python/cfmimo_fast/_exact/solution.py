@@ -12,30 +12,18 @@ from .._options import read_settings
 from .._radio import link
 from .._radio.power import LIMIT_SLACK, warn_above_limits
 from .._util.arrays import Booleans, Complexes, Floats, Integers, sum_per_ap
-from .._util.errors import InfeasibleError
-from .call import Quantity
+from .fields import KEYS, PER_ITEM, SHARED, Bool, Fields, Float, Int, Str
 from .rule import Rule, apply_rule
 from .run import Outcome
 
-GapScope = Literal["all antennas", "chosen antennas"]
 _ABOVE_LIMIT = (
     "on these estimates an {sender} sends {ratio:.4g} times its limit. A rule keeps limits only on the "
     "estimates that it was designed on; design with lower limits, or solve again"
 )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class _Precoding:
+class _Precoding(Fields[Bool, Float, Int, Str]):
     """What a single solution and a batch have in common."""
-
-    precoder: Complexes
-    antenna_power: Floats
-    weights: Floats
-    antennas_per_ap: Integers
-    gap_scope: GapScope
-    _served: Booleans | None = field(default=None, kw_only=True)
-    _user_rates: Floats | None = field(default=None, kw_only=True)
-    objective: Quantity | None = field(default=None, kw_only=True)
 
     @property
     def optimum(self) -> Literal["global", "local"] | None:
@@ -136,7 +124,7 @@ class _Precoding:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution(_Precoding):
+class Solution(_Precoding[bool, float, int, str]):
     """A precoder and its certificate.
 
     Attributes:
@@ -147,32 +135,27 @@ class Solution(_Precoding):
         weights: (N,) the ``x`` in ``W = diag(x) h^H (h diag(x) h^H)^-1``, or in `rule`, from which anyone
             can recompute the certificate.
         antennas_per_ap: (L,) antenna counts.
-        converged: Whether the result is certified: residual at most 1e-7 and, from `solve` and
+        converged (bool): Whether the result is certified: residual at most 1e-7 and, from `solve` and
             `solve_sinr`, gap at most ``tol`` and every limit kept, before any rounding to complex64.
-        gap: The least possible amplifier power is at least ``1 - gap`` times this precoder's.
+        gap (float): The least possible amplifier power is at least ``1 - gap`` times this precoder's.
         gap_scope: Which precoders the gap speaks of: those on "all antennas", or only those on the
             "chosen antennas" of a plan or a network search.
-        residual: ``max |h W - I|``, with ``h`` the channel over ``sqrt(target_snr * noise_power)``.
+        residual (float): ``max |h W - I|``, with ``h`` the channel over ``sqrt(target_snr * noise_power)``.
             From `solve_sinr`, the worst relative shortfall of an SINR.
-        iterations: Passes over the channel at new weights, in all solves of a network search or an
+        iterations (int): Passes over the channel at new weights, in all solves of a network search or an
             exclusion together. Repeating a pass more accurately is not counted.
         rule: From `solve_sinr` and `maximize`, what `precode` applies. Otherwise None.
-        proven_best: After a network search, True if no set of whole APs, with all their circuits on,
-            consumes less, to a relative 1e-4; False if this is only the best that was found. Otherwise None.
+        proven_best (bool | None): After a network search, True if no set of whole APs, with all their
+            circuits on, consumes less, to a relative 1e-4; False if this is only the best that was found.
+            Otherwise None.
         objective: From `maximize`, what was maximised. Otherwise None.
-        value: From `maximize`, the objective's value; that function also says what ``gap`` then means.
+        value (float | None): From `maximize`, the objective's value; that function also says what ``gap``
+            then means.
     """
 
-    converged: bool
-    gap: float
-    residual: float
-    iterations: int
     # Spares a warm start its Hessian. It is no part of the answer, and result files leave it out.
     _curvature: Floats | None = None
-    _status: str | None = field(default=None, kw_only=True)
     rule: Rule | None = field(default=None, kw_only=True)
-    proven_best: bool | None = field(default=None, kw_only=True)
-    value: float | None = field(default=None, kw_only=True)
 
     @property
     def status(self) -> str:
@@ -259,7 +242,7 @@ class Solution(_Precoding):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BatchSolution(_Precoding):
+class BatchSolution(_Precoding[Booleans, Floats, Integers, NDArray[np.str_]]):
     """The solutions of a ``(..., Q, K, N)`` channel: the fields of `Solution` with the batch axes in front.
 
     ``batch[i]`` is one item's `Solution`, or raises its error.
@@ -270,15 +253,8 @@ class BatchSolution(_Precoding):
             ``converged=False`` and an infinite gap and residual.
     """
 
-    converged: Booleans
-    gap: Floats
-    residual: Floats
-    iterations: Integers
     errors: Mapping[tuple[int, ...], ValueError]
-    _status: NDArray[np.str_] | None = field(default=None, kw_only=True)
     _rules: tuple[Rule | None, ...] = field(default=(), kw_only=True)
-    proven_best: Booleans | None = field(default=None, kw_only=True)
-    value: Floats | None = field(default=None, kw_only=True)
 
     @property
     def status(self) -> NDArray[np.str_]:
@@ -330,72 +306,32 @@ class BatchSolution(_Precoding):
         item = tuple(range(size)[i] for size, i in zip(self.gap.shape, positions, strict=True))
         if item in self.errors:
             raise self.errors[item]
-        return Solution(
-            self.precoder[item],
-            self.antenna_power[item],
-            self.weights[item],
-            self.antennas_per_ap,
-            self.gap_scope,
-            bool(self.converged[item]),
-            float(self.gap[item]),
-            float(self.residual[item]),
-            int(self.iterations[item]),
-            _served=None if self._served is None else self._served[item],
-            _user_rates=None if self._user_rates is None else self._user_rates[item],
-            _status=None if self._status is None else str(self._status[item]),
-            rule=self._rules[np.ravel_multi_index(item, self.gap.shape)] if self._rules else None,
-            proven_best=None if self.proven_best is None else bool(self.proven_best[item]),
-            objective=self.objective,
-            value=None if self.value is None else float(self.value[item]),
-        )
+        fields = {name: getattr(self, name) for name in SHARED}
+        for name, each in PER_ITEM.items():
+            values = getattr(self, name)
+            fields[name] = None if values is None else values[item] if each.axes else values.item(item)
+        fields["rule"] = self._rules[np.ravel_multi_index(item, self.gap.shape)] if self._rules else None
+        return Solution._of(fields)
 
 
 def solution_of(outcome: Outcome, rules: tuple[Rule | None, ...] = ()) -> Solution | BatchSolution:
     call, output, shape = outcome.call, outcome.output, outcome.call.inputs.batch_shape
     has_chosen = call.columns_read is not None or call.settings.minimize == "network"
-    scope: GapScope = "chosen antennas" if has_chosen else "all antennas"
-    served = None if outcome.served is None else outcome.served.reshape(shape + outcome.served.shape[1:])
-    proven, value = output.get("proven_best"), output.get("value")
-    objective = call.objective.quantity if call.objective else None
-    if not shape:
-        return Solution(
-            output["precoder"][0],
-            output["antenna_power"][0],
-            output["weights"][0],
-            call.antennas_per_ap,
-            scope,
-            outcome.statuses[0] == "converged",
-            output["gap"].item(),
-            output["residual"].item(),
-            output["iterations"].item(),
-            output["curvature"].get(0),
-            _served=served,
-            _user_rates=output["user_rates"][0],
-            _status=outcome.statuses[0],
-            rule=rules[0] if rules else None,
-            proven_best=None if proven is None else proven.item(),
-            objective=objective,
-            value=None if value is None else value.item(),
-        )
-    statuses = np.array(outcome.statuses, "U16").reshape(shape)
-    for index, error in outcome.errors.items():
-        statuses[index] = "infeasible" if isinstance(error, InfeasibleError) else "out_of_range"
-    return BatchSolution(
-        output["precoder"].reshape(shape + output["precoder"].shape[1:]),
-        output["antenna_power"].reshape(*shape, -1),
-        output["weights"].reshape(*shape, -1),
-        call.antennas_per_ap,
-        scope,
-        statuses == "converged",
-        output["gap"].reshape(shape),
-        output["residual"].reshape(shape),
-        output["iterations"].reshape(shape),
-        outcome.errors,
-        _served=served,
-        _user_rates=output["user_rates"].reshape(*shape, -1),
-        _status=statuses,
-        _rules=rules,
-        proven_best=None if proven is None else proven.reshape(shape),
-        objective=objective,
-        value=None if value is None else value.reshape(shape),
-    )
+    fields: dict[str, Any] = {
+        "antennas_per_ap": call.antennas_per_ap,
+        "gap_scope": "chosen antennas" if has_chosen else "all antennas",
+        "objective": call.objective and call.objective.quantity,
+    }
+    given: dict[str, Any] = {**output, "served": outcome.served, "status": outcome.statuses}
+    for name, (dtype, _, only_if, _) in PER_ITEM.items():
+        if (values := given[KEYS[name]]) is None or (only_if and not only_if(call)):
+            fields[name] = None
+        elif shape:
+            values = np.asarray(values, dtype)
+            fields[name] = values.reshape(shape + values.shape[1:])
+        else:
+            fields[name] = values[0]
+    if shape:
+        return BatchSolution._of(fields | {"errors": outcome.errors, "_rules": rules})
+    fields["_curvature"], fields["rule"] = output["curvature"].get(0), rules[0] if rules else None
+    return Solution._of(fields)

@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._exact.call import Quantity
+from .._exact.fields import KEYS, PER_ITEM, SHARED, Fields, GapScope, Item, items_of
 from .._exact.rule import Rule
-from .._exact.solution import BatchSolution, GapScope, Solution
+from .._exact.solution import BatchSolution, Solution
 from .._options import Processing
-from .._util.arrays import Integers, sum_per_ap
+from .._util.arrays import sum_per_ap
 from .._util.atomic import atomic_path, check_writable
 from .._util.checks import antenna_counts, choice
 from .._util.errors import InfeasibleError
@@ -25,7 +26,7 @@ from .array_file import MAX_BYTES, ArrayFile, FilePath, open_arrays
 FORMAT = "cfmimo-solution"
 FORMAT_VERSION = 3
 LARGEST_MAT_VARIABLE = 2**31 - 2**10  # MATLAB's limit for version 5 files, less the variable's header
-CERTIFICATE = {"converged": bool, "gap": float, "residual": float, "iterations": np.int64}
+ARRAYS = {name: item for name, item in PER_ITEM.items() if item.stored}
 
 
 def save_solution(path: FilePath, solution: Solution | BatchSolution) -> None:
@@ -68,25 +69,19 @@ def write_result(path: FilePath, solution: Solution | BatchSolution, extras: Map
 
 
 def _contents(solution: Solution | BatchSolution) -> dict[str, Any]:
-    is_batch = isinstance(solution, BatchSolution)
     active = np.argwhere(sum_per_ap(solution.antenna_power, solution.antennas_per_ap))
-    stored = ("precoder", "antenna_power", "weights", "antennas_per_ap", "gap_scope", "served", *CERTIFICATE)
-    # A result of an earlier version may lack the first, and only some solvers give the others.
-    optional = {
-        "user_rates": solution._user_rates,
-        **{name: getattr(solution, name) for name in ("proven_best", "objective", "value")},
-    }
+    fields = {KEYS.get(name, name): getattr(solution, name) for name in (*ARRAYS, *SHARED)}
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "library_version": __version__,
         "precoder_shape": solution.precoder.shape,  # MATLAB drops trailing axes of length one
-        "active_aps": active if is_batch else active[:, 0],
+        "active_aps": active if isinstance(solution, BatchSolution) else active[:, 0],
         "errors": json.dumps(error_records(solution)),
         "status": " ".join(np.ravel(solution.status).tolist()),
-        **{name: getattr(solution, name) for name in stored},
-        **{name: value for name, value in optional.items() if value is not None},
-        **_rule_contents(solution._rules, solution.antennas_per_ap),
+        **{name: value for name, value in fields.items() if value is not None},
+        "served": solution.served,  # also where everyone is served everywhere
+        **_rule_contents(solution._rules),
     }
 
 
@@ -130,34 +125,26 @@ def _solution(file: ArrayFile, version: int) -> Solution | BatchSolution:
     shape = tuple(_shaped(file, "precoder_shape", (-1,), np.int64).tolist())
     if len(shape) < 3:
         raise ValueError(f"{file.path} is damaged: a precoder cannot have the shape {shape}")
-    batch, antennas = shape[:-3], shape[-2]
-    fields: dict[str, Any] = {
-        "precoder": _shaped(file, "precoder", shape, None),
-        "antenna_power": _shaped(file, "antenna_power", (*batch, antennas), float),
-        "weights": _shaped(file, "weights", (*batch, antennas), float),
-        "antennas_per_ap": antenna_counts(file.numbers("antennas_per_ap").ravel(), antennas),
-        "gap_scope": choice(file.text("gap_scope"), "gap_scope", get_args(GapScope)),
-    }
-    fields |= {name: _shaped(file, name, batch, kind) for name, kind in CERTIFICATE.items()}
-    if fields["precoder"].dtype != np.complex64:
-        fields["precoder"] = fields["precoder"].astype(complex, copy=False)
+    batch, counts = shape[:-3], antenna_counts(file.numbers("antennas_per_ap").ravel(), shape[-2])
+    sizes = dict(zip("QNK", shape[-3:], strict=True), L=len(counts), M=int(counts.max()))
+    fields: dict[str, Any] = {"gap_scope": choice(file.text("gap_scope"), "gap_scope", get_args(GapScope))}
+    # Fields with a default may be missing, except for these.
+    expected = {"served": version >= 2, "value": "objective" in file.variables}
+    for name, item in ARRAYS.items():
+        key, has_default = KEYS[name], hasattr(Fields, name)
+        if expected.get(key, key in file.variables or not has_default):
+            fields[name] = _shaped(file, key, (*batch, *(sizes[axis] for axis in item.axes)), item.dtype)
+    if "objective" in file.variables:
+        fields["objective"] = choice(file.text("objective"), "objective", get_args(Quantity))
     status = None
     if version >= 2:
-        fields["_served"] = _shaped(file, "served", (*shape[:-2], shape[-1]), bool)
         status = np.array(file.text("status").split(), "U16")
         if status.size != math.prod(batch):
             raise ValueError(f"{file.path} is damaged: it does not have one status for each item")
         status = status.reshape(batch)
-    if "user_rates" in file.variables:
-        fields["_user_rates"] = _shaped(file, "user_rates", (*batch, shape[-1]), float)
-    if "proven_best" in file.variables:
-        fields["proven_best"] = _shaped(file, "proven_best", batch, bool)
-    if "objective" in file.variables:
-        fields["objective"] = choice(file.text("objective"), "objective", get_args(Quantity))
-        fields["value"] = _shaped(file, "value", batch, float)
-    rules = _read_rules(file, batch, shape[-1], fields["antennas_per_ap"])
+    rules = _read_rules(file, math.prod(batch), sizes)
     errors = _errors(file, status, batch) if batch else {}
-    items = BatchSolution(**fields, errors=errors, _status=status, _rules=rules)
+    items = BatchSolution(**fields, antennas_per_ap=counts, errors=errors, _status=status, _rules=rules)
     return items if batch else items[()]
 
 
@@ -183,62 +170,44 @@ def _errors(
 
 def _shaped(file: ArrayFile, name: str, shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
     array = file.numbers(name)
+    if dtype is None and array.dtype != np.complex64:
+        dtype = complex
     try:
         return np.asarray(array.reshape(shape), dtype, order="C")
     except ValueError:
         raise ValueError(f"{file.path} is damaged: {name} has shape {array.shape}, not {shape}") from None
 
 
-def _rule_arrays(users: int, counts: Integers, is_full: bool) -> dict[str, tuple[tuple[int, ...], Any]]:
-    links, size = (users, len(counts)), int(counts.max())
-    return {
-        **dict.fromkeys(("uplink_power", "downlink_power", "target_sinr", "noise_power"), ((users,), float)),
-        "clusters": (links, bool),
-        "error_covariance": ((*links, size, size), complex) if is_full else (links, float),
-        "power_limit": ((int(counts.sum()),), float),
-        "ap_power_limit": (links[1:], float),
-    }
-
-
-def _rule_contents(rules: Sequence[Rule | None], counts: Integers) -> dict[str, Any]:
+def _rule_contents(rules: Sequence[Rule | None]) -> dict[str, Any]:
     present = [rule for rule in rules if rule]
     if not present:
         return {}
-    first, is_full = present[0], present[0].error_covariance.ndim == 4
     return {
-        "rule_processing": first.processing,
-        "rule_average_power": first.average_power,
-        "rule_has_covariances": is_full,
+        "rule_processing": present[0].processing,
+        "rule_average_power": present[0].average_power,
+        "rule_has_covariances": present[0].error_covariance.ndim == 4,
         "rule_present": [rule is not None for rule in rules],
         "rule_mixing": np.concatenate([np.zeros(1), *(rule.mixing for rule in present)]),  # never empty
         "rule_mixing_size": [len(rule.mixing) for rule in present],
-        **{
-            f"rule_{name}": np.stack([getattr(rule, name) for rule in present])
-            for name in _rule_arrays(len(first.target_sinr), counts, is_full)
-        },
+        **{f"rule_{name}": np.stack([getattr(rule, name) for rule in present]) for name in items_of(Rule)},
     }
 
 
-def _read_rules(
-    file: ArrayFile, batch: tuple[int, ...], users: int, counts: Integers
-) -> tuple[Rule | None, ...]:
+def _read_rules(file: ArrayFile, num_items: int, sizes: Mapping[str, int]) -> tuple[Rule | None, ...]:
     if "rule_processing" not in file.variables:
         return ()
     read = partial(_shaped, file)
     processing: Any = choice(file.text("rule_processing"), "rule_processing", get_args(Processing))
-    present = read("rule_present", (math.prod(batch),), bool)
+    present, items = read("rule_present", (num_items,), bool), items_of(Rule)
     count, average = int(present.sum()), bool(read("rule_average_power", (), bool))
-    shapes = _rule_arrays(users, counts, bool(read("rule_has_covariances", (), bool)))
-    arrays = {name: read(f"rule_{name}", (count, *shape), kind) for name, (shape, kind) in shapes.items()}
+    if read("rule_has_covariances", (), bool):
+        items["error_covariance"] = Item(complex, "KLMM")
+    arrays = {
+        name: read(f"rule_{name}", (count, *(sizes[axis] for axis in item.axes)), item.dtype)
+        for name, item in items.items()
+    }
     ends = np.cumsum(read("rule_mixing_size", (count,), np.int64))
     mixings = np.split(read("rule_mixing", (1 + int(ends.max(initial=0)),), complex)[1:], ends[:-1])
-    rules = (
-        Rule(
-            processing,
-            mixing=mixings[i],
-            average_power=average,
-            **{name: each[i] for name, each in arrays.items()},
-        )
-        for i in range(count)
-    )
+    make = partial(Rule, processing, average_power=average)
+    rules = (make(mixing=mixings[i], **{name: arrays[name][i] for name in arrays}) for i in range(count))
     return tuple(next(rules) if has_one else None for has_one in present)

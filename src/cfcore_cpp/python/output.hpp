@@ -1,21 +1,23 @@
 // Turns results into the dictionary that _core.pyi describes.
 #pragma once
 
+#include <functional>
+
 #include "python/batch.hpp"
 
 namespace cfcore {
 
-template <class Value, class Field>
-py::array_t<Value> column(const std::vector<Result>& results, Field Result::* field) {
-  py::array_t<Value> values(length(results));
-  for (Index item = 0; item < length(results); ++item)
-    values.mutable_data()[item] = static_cast<Value>(results[item].*field);
+// A list, which a small solve gets in a fraction of an array's time. `of` is a field or a function.
+template <class Of>
+py::list column(const std::vector<Result>& results, Of of) {
+  py::list values(results.size());
+  for (Index item = 0; item < length(results); ++item) values[item] = std::invoke(of, results[item]);
   return values;
 }
 
 // Zero for an item that has none.
 inline py::array_t<double> rows(const std::vector<Result>& results, Reals Result::* field, Index width) {
-  py::array_t<double> values(Indices{length(results), width});
+  py::array_t<double> values({length(results), width});
   for (Index item = 0; item < length(results); ++item) {
     double* const row = values.mutable_data() + item * width;
     std::fill(std::copy((results[item].*field).begin(), (results[item].*field).end(), row), row + width, 0.0);
@@ -37,29 +39,27 @@ py::dict ragged(const std::vector<Result>& results, std::vector<Value> Result::*
   return by_item;
 }
 
+// Every function gives every field. _exact/fields.py says after which calls a result shows it.
 inline py::dict make_output(const Batch& batch, const std::vector<Result>& results) {
+  const Index antennas = batch.problem().antennas, users = batch.problem().users;
   py::dict output;
   output["precoder"] = batch.precoder;
-  output["antenna_power"] = rows(results, &Result::antenna_power, batch.problem().antennas);
-  output["weights"] = rows(results, &Result::weights, batch.problem().antennas);
-  output["user_rates"] = rows(results, &Result::user_rates, batch.problem().users);
-  output["stop"] = column<std::int64_t>(results, &Result::stop);
-  output["gap"] = column<double>(results, &Result::gap);
-  output["residual"] = column<double>(results, &Result::residual);
-  output["iterations"] = column<std::int64_t>(results, &Result::iterations);
-  if (!batch.options().network.empty() && batch.function() != Function::maximize)
-    output["proven_best"] = column<bool>(results, &Result::proven_best);
+  output["antenna_power"] = rows(results, &Result::antenna_power, antennas);
+  output["weights"] = rows(results, &Result::weights, antennas);
+  output["user_rates"] = rows(results, &Result::user_rates, users);
+  output["sinr"] = rows(results, &Result::sinr, users);
+  output["uplink_power"] = rows(results, &Result::uplink_power, users);
+  output["downlink_power"] = rows(results, &Result::downlink_power, users);
+  output["stop"] = column(results, [](const Result& each) { return static_cast<int>(each.stop); });
+  output["converged"] = column(results, [](const Result& each) { return each.stop == Stop::converged; });
+  output["gap"] = column(results, &Result::gap);
+  output["residual"] = column(results, &Result::residual);
+  output["iterations"] = column(results, &Result::iterations);
+  output["proven_best"] = column(results, &Result::proven_best);
+  output["value"] = column(results, &Result::value);
   output["curvature"] = ragged(results, &Result::curvature);
   output["served"] = ragged(results, &Result::served);
-  if (batch.function() == Function::maximize) {
-    output["value"] = column<double>(results, &Result::value);
-    output["sinr"] = rows(results, &Result::sinr, batch.problem().users);
-  }
-  if (batch.function() == Function::solve_sinr || batch.function() == Function::maximize) {
-    output["uplink_power"] = rows(results, &Result::uplink_power, batch.problem().users);
-    output["downlink_power"] = rows(results, &Result::downlink_power, batch.problem().users);
-    output["mixing"] = ragged(results, &Result::mixing);
-  }
+  output["mixing"] = ragged(results, &Result::mixing);
   py::dict failures;
   for (Index item = 0; item < length(results); ++item) {
     const Result& result = results[item];
