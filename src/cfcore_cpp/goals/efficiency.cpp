@@ -48,11 +48,11 @@ class EfficiencySearch {
     return aps;
   }
 
-  // A link costs the same at any rate, so then every user is worth a try. Otherwise only the weakest is, for
+  // A link costs the same at any rate, so then every user is tried. Otherwise only the weakest is, for
   // whom amplifiers may be running at a low and inefficient power.
   Indices users_weakest_first() const {
     Indices users = positive_entries((goal_.floors > 0).select(0, best_.uplink.sinr));
-    sort_descending(users, -goal_.worth * best_.uplink.sinr.log1p());
+    sort_descending(users, -goal_.user_weights * best_.uplink.sinr.log1p());
     if (goal_.network.link.sum() == 0 && !users.empty()) users.resize(1);
     return users;
   }

@@ -49,17 +49,19 @@ class MaxMin {
  private:
   void step(const Beams& beams, double trace, std::optional<double> level) {
     const Array targets = pick(targets_, beams.users), powers = pick(at_.powers, beams.users);
-    Array sent = balance(beams.coupling, beams.noise, beams.gathered(at_.weights) / trace, targets).vector;
+    Array sent =
+        balance(beams.coupling, beams.noise, beams.uplink_noise(at_.weights) / trace, targets).vector;
     const Array amplitudes = times(beams.power, sent).sqrt();
     sent /= std::pow(limits_.load(amplitudes).maxCoeff(), 2);
-    const double doubt = beams.doubt();
+    const double error_factor = beams.error_factor();
     error_ = beams.error;
-    const double lower = (beams.downlink_sinr(sent) / targets).minCoeff() / doubt;
-    const double upper = (beams.uplink_sinr(powers, at_.weights) / targets).maxCoeff() * doubt / share_;
+    const double lower = (beams.downlink_sinr(sent) / targets).minCoeff() / error_factor;
+    const double upper =
+        (beams.uplink_sinr(powers, at_.weights) / targets).maxCoeff() * error_factor / share_;
     const double gap = 1 - lower / upper;
     passes_.report(beams, lower, gap);
     record_.observe(gap);
-    if (record_.steps_since % 12 == 11) lengths_.calm_down();
+    if (record_.steps_since % 12 == 11) lengths_.damp();
     // Both ends are of one pass, so that the answer carries its own proof. Short of that, the value counts.
     const bool is_decided = level && (lower >= *level || upper < *level);
     is_done_ = is_decided || (gap <= effort_.tol && passes_.may_end());
@@ -70,7 +72,7 @@ class MaxMin {
 
     at_.weights = lengths_.next(
         at_.weights, weights_to_fill(limits_, at_.weights, amplitudes / std::sqrt(share_), effort_.tol));
-    const Perron uplink = balance(transposed(beams.coupling), beams.gathered(at_.weights),
+    const Perron uplink = balance(transposed(beams.coupling), beams.uplink_noise(at_.weights),
                                   beams.noise / (share_ * limits_.largest_trace(at_.weights)), targets);
     put(at_.powers, beams.users, uplink.vector * beams.noise);
     at_.sinr = targets_ / uplink.root;

@@ -1,6 +1,6 @@
 // The largest factor by which all targets can be multiplied within the limits.
 //
-// Every precoder within the limits has a trace of at most B, for any weights. Where the burdens add up to B,
+// Every precoder within the limits has a trace of at most B, for any weights. Where the powers add up to B,
 // no precoder gives every user more than their uplink SINR, which is the upper bound. Downlink powers on the
 // same directions, scaled into the limits, give the lower one. The weights of APs above their limits then
 // fall, and the others rise.

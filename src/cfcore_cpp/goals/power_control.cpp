@@ -4,26 +4,26 @@ namespace cfcore {
 
 // Each step gives a user the uplink power at which their gain equals what they cost in trace and in
 // interference. The downlink powers that price the interference follow in the same steps.
-void PowerControl::improve(const Beams& beams, const Array& gathered, std::optional<double> trace) {
+void PowerControl::improve(const Beams& beams, const Array& uplink_noise, std::optional<double> trace) {
   constexpr int steps = 12;
   constexpr double largest_rise = 10, largest_fall = 1e-2;  // further off, the directions would not suit
   // A user who takes more power will raise the prices of their APs. Unless that is expected here, weak users
   // would swing between all power and none.
   constexpr double price_response = 0.6;
-  const Matrix heard = transposed(beams.coupling);
+  const Matrix uplink_coupling = transposed(beams.coupling);
   const Array start = uplink;
-  Array disturbance = times(heard, uplink) + gathered;
-  if (bids.size() == 0) bids = worth * uplink / (uplink + disturbance);
+  Array disturbance = times(uplink_coupling, uplink) + uplink_noise;
+  if (multipliers.size() == 0) multipliers = user_weights * uplink / (uplink + disturbance);
   for (int step = 0; step < steps; ++step) {
-    const Array downlink = bids / disturbance;
-    const double trace_price = trace ? dot(downlink, gathered) / *trace : 1;
+    const Array downlink = multipliers / disturbance;
+    const double trace_price = trace ? dot(downlink, uplink_noise) / *trace : 1;
     const Array price = trace_price * beams.noise * (1 + price_response * (uplink / start - 1)) +
                         times(beams.coupling, downlink);
-    const Array wanted = (worth * uplink / (uplink + disturbance) / price).max(floors * disturbance);
+    const Array wanted = (user_weights * uplink / (uplink + disturbance) / price).max(floors * disturbance);
     uplink = wanted.max(largest_fall * start).min(largest_rise * start);
-    bids = uplink * price;
+    multipliers = uplink * price;
     if (trace) uplink *= *trace / dot(uplink, beams.noise);
-    disturbance = times(heard, uplink) + gathered;
+    disturbance = times(uplink_coupling, uplink) + uplink_noise;
   }
   sinr = uplink / disturbance;
 }

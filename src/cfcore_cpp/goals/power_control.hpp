@@ -1,5 +1,5 @@
-// The users' powers on fixed directions: the most worth . ln(1 + SINR), less the trace, with every SINR at
-// its floor or above. If the trace is given instead, its price follows from that.
+// The users' powers on fixed directions: the most user_weights . ln(1 + SINR), less the trace, with every
+// SINR at its floor or above. If the trace is given instead, its price follows from that.
 #pragma once
 
 #include <optional>
@@ -9,14 +9,14 @@
 namespace cfcore {
 
 struct PowerControl {
-  // A few steps from the present powers. `gathered` is as in Beams.
-  void improve(const Beams& beams, const Array& gathered, std::optional<double> trace);
+  // A few steps from the present powers. `uplink_noise` is as in Beams.
+  void improve(const Beams& beams, const Array& uplink_noise, std::optional<double> trace);
 
   // One entry for each user of the beams.
-  Array worth, floors;
+  Array user_weights, floors;
   Array uplink;
-  // What a rise of one neper in each SINR is worth, with the multiplier of its floor. It may start empty.
-  Array bids;
+  Array
+      multipliers;  // the Lagrangian's derivatives by ln SINR, which include the floors'. It may start empty.
   Array sinr = {};
 };
 

@@ -11,7 +11,7 @@ namespace cfcore {
 namespace {
 
 // The downlink powers that give these SINRs, which some uplink powers are known to reach.
-Array downlink_for(const Beams& beams, const Array& sinr) {
+Array downlink_powers(const Beams& beams, const Array& sinr) {
   const MMatrix system((1 + 1e-14) / sinr, beams.coupling);
   return system.is_regular() ? system.solve(beams.noise) : Array::Zero(sinr.size());
 }
@@ -50,7 +50,7 @@ class RateAscent {
 
  private:
   // What a pass's own uplink SINRs give in the downlink, once that is scaled into the limits.
-  struct Offer {
+  struct Downlink {
     Array uplink_sinr, sinr;
     Array amplitudes;  // before the scaling
     double load;       // of those
@@ -73,101 +73,102 @@ class RateAscent {
     return all;
   }
 
-  Offer offer_of(const Beams& beams) const {
-    Offer offer{};
-    offer.uplink_sinr = beams.uplink_sinr(pick(at_.powers, beams.users), at_.weights);
+  Downlink downlink_of(const Beams& beams) const {
+    Downlink found{};
+    found.uplink_sinr = beams.uplink_sinr(pick(at_.powers, beams.users), at_.weights);
     // While the weights still move, a user who is held at their floor falls a little short of it in the
     // uplink.
-    const Array floors = pick(goal_.floors, beams.users) * (beams.doubt() + 1e-9);
-    Array sent = downlink_for(beams, offer.uplink_sinr.max(floors.min(1.01 * offer.uplink_sinr)));
-    if (sent.sum() == 0) sent = downlink_for(beams, offer.uplink_sinr);
-    offer.amplitudes = times(beams.power, sent).sqrt();
-    offer.load = goal_.limits.any() ? goal_.limits.load(offer.amplitudes).maxCoeff() : 0;
-    const double scale = 1 / (goal_.law ? std::max(offer.load, 1.0) : offer.load);
-    offer.sinr = beams.downlink_sinr(sent * scale * scale) / beams.doubt();
-    offer.rate = dot(pick(goal_.worth, beams.users), offer.sinr.log1p());
-    if (!goal_.law) return offer;
-    const Array rates = goal_.shares * for_all_users(beams, offer.sinr).log1p() / std::log(2.0);
-    offer.efficiency =
-        offer.rate / (goal_.law->value(scale * offer.amplitudes) * goal_.law->watts_per_unit() +
-                      goal_.network.serving(rates).power(offer.amplitudes));
-    return offer;
+    const Array floors = pick(goal_.floors, beams.users) * (beams.error_factor() + 1e-9);
+    Array sent = downlink_powers(beams, found.uplink_sinr.max(floors.min(1.01 * found.uplink_sinr)));
+    if (sent.sum() == 0) sent = downlink_powers(beams, found.uplink_sinr);
+    found.amplitudes = times(beams.power, sent).sqrt();
+    found.load = goal_.limits.any() ? goal_.limits.load(found.amplitudes).maxCoeff() : 0;
+    const double scale = 1 / (goal_.law ? std::max(found.load, 1.0) : found.load);
+    found.sinr = beams.downlink_sinr(sent * scale * scale) / beams.error_factor();
+    found.rate = dot(pick(goal_.user_weights, beams.users), found.sinr.log1p());
+    if (!goal_.law) return found;
+    const Array rates = goal_.shares * for_all_users(beams, found.sinr).log1p() / std::log(2.0);
+    found.efficiency =
+        found.rate / (goal_.law->value(scale * found.amplitudes) * goal_.law->watts_per_unit() +
+                      goal_.network.serving(rates).power(found.amplitudes));
+    return found;
   }
 
   // True if the pass's own precoder is the answer.
   bool step(const Beams& beams) {
-    const Offer offer = offer_of(beams);
-    const bool is_valid = (offer.sinr >= pick(goal_.floors, beams.users)).all() && offer.rate > 0;
-    value_ = !is_valid ? 0 : goal_.law ? offer.efficiency : offer.rate;
-    const double gap = 1 - (offer.sinr / offer.uplink_sinr).minCoeff() / beams.doubt();
+    const Downlink found = downlink_of(beams);
+    const bool is_valid = (found.sinr >= pick(goal_.floors, beams.users)).all() && found.rate > 0;
+    value_ = !is_valid ? 0 : goal_.law ? found.efficiency : found.rate;
+    const double gap = 1 - (found.sinr / found.uplink_sinr).minCoeff() / beams.error_factor();
     passes_.report(beams, value_, gap);
     at_.powers = for_all_users(beams, pick(at_.powers, beams.users));
-    Allocation found{{at_.weights, at_.powers, for_all_users(beams, offer.sinr)},
-                     beams.point,
-                     offer.amplitudes,
-                     value_,
-                     gap};
+    Allocation candidate{{at_.weights, at_.powers, for_all_users(beams, found.sinr)},
+                         beams.point,
+                         found.amplitudes,
+                         value_,
+                         gap};
 
-    if (goal_.law && passes_.count() == 1) set_price_level(beams, offer);
-    const double left = move(beams, offer.efficiency) / offer.rate;
+    if (goal_.law && passes_.count() == 1) set_price_level(beams, found);
+    const double left = move(beams, found.efficiency) / found.rate;
     // Steps that each gain a little can still add up to much.
     distance_ = std::max(gap, 30 * left);
     const bool has_same_users = count_positive(at_.powers) == length(beams.users);
     const bool is_settled = is_valid && has_same_users && passes_.may_end() && distance_ <= effort_.tol;
     if (value_ > best_.value * (1 + effort_.tol / 100) || distance_ < 0.9 * least_distance_)
       improved_at_ = passes_.count();
-    if ((passes_.count() - improved_at_) % 12 == 11) calm_down();
+    if ((passes_.count() - improved_at_) % 12 == 11) damp();
     least_distance_ = std::min(least_distance_, distance_);
-    if (is_settled || value_ > best_.value) best_ = std::move(found);
+    if (is_settled || value_ > best_.value) best_ = std::move(candidate);
     return is_settled;
   }
 
-  // For an iteration that has stopped making progress, and is probably going round in a circle.
-  void calm_down() {
-    if (!is_on_edge_) lengths_.calm_down();
-    stride_ = std::max(stride_ / 2, 0.1);
+  void damp() {
+    if (!is_on_edge_) lengths_.damp();
+    power_step_ = std::max(power_step_ / 2, 0.1);
   }
 
   // A start fixes only the ratios of the prices. At the optimum the trace is what more power for all would
   // cost the amplifiers, or where a limit forbids that, what it would gain.
-  void set_price_level(const Beams& beams, const Offer& offer) {
-    const Array &sinr = offer.uplink_sinr, sent = pick(at_.powers, beams.users) / beams.noise;
-    const double gain =
-        dot(pick(goal_.worth, beams.users), sinr.square() / (1 + sinr) * beams.gathered(at_.weights) / sent);
-    const double cost = offer.efficiency * goal_.law->watts_per_unit() *
-                        dot(offer.amplitudes, goal_.law->marginal(offer.amplitudes)) / 2;
+  void set_price_level(const Beams& beams, const Downlink& found) {
+    const Array &sinr = found.uplink_sinr, sent = pick(at_.powers, beams.users) / beams.noise;
+    const double gain = dot(pick(goal_.user_weights, beams.users),
+                            sinr.square() / (1 + sinr) * beams.uplink_noise(at_.weights) / sent);
+    const double cost = found.efficiency * goal_.law->watts_per_unit() *
+                        dot(found.amplitudes, goal_.law->marginal(found.amplitudes)) / 2;
     const double markup = is_on_edge_ ? 1e3 : 1;
-    const double factor = markup * (offer.load > 0.99 ? std::max(gain, cost) : cost) / at_.powers.sum();
+    const double factor = markup * (found.load > 0.99 ? std::max(gain, cost) : cost) / at_.powers.sum();
     at_.powers *= factor;
     at_.weights /= factor;
   }
 
-  // Chooses the next burdens and weights, and returns about the rate that this gains.
+  // Chooses the next uplink powers and weights, and returns about the rate that this gains.
   double move(const Beams& beams, double efficiency) {
     const Array powers = pick(at_.powers, beams.users);
-    Array worth = goal_.worth;
+    Array user_weights = goal_.user_weights;
     if (goal_.law)
-      worth = (worth - efficiency * goal_.network.traffic_power(at_.weights) * goal_.shares / std::log(2.0))
-                  .max(1e-9 * worth);
+      user_weights = (user_weights -
+                      efficiency * goal_.network.traffic_power(at_.weights) * goal_.shares / std::log(2.0))
+                         .max(1e-9 * user_weights);
     // Aiming a little above the floors keeps them in spite of rounding, and of scaling into the limits.
-    PowerControl control{pick(worth, beams.users),
-                         pick(goal_.floors, beams.users) * (beams.doubt() + effort_.tol / 2),
-                         powers / beams.noise, bids_.size() > 0 ? pick(bids_, beams.users) : Array()};
-    control.improve(beams, beams.gathered(at_.weights),
+    PowerControl control{pick(user_weights, beams.users),
+                         pick(goal_.floors, beams.users) * (beams.error_factor() + effort_.tol / 2),
+                         powers / beams.noise,
+                         multipliers_.size() > 0 ? pick(multipliers_, beams.users) : Array()};
+    control.improve(beams, beams.uplink_noise(at_.weights),
                     goal_.law ? std::nullopt : std::optional(powers.sum()));
-    bids_ = for_all_users(beams, control.bids);
+    multipliers_ = for_all_users(beams, control.multipliers);
     const Array change = (control.uplink * beams.noise / powers).log();
-    const Array next_powers = powers * (stride_ * change).exp();
-    double gain = dot(control.bids, change.square()) / 2;
+    const Array next_powers = powers * (power_step_ * change).exp();
+    double gain = dot(control.multipliers, change.square()) / 2;
 
-    const Array amplitudes = times(beams.power, downlink_for(beams, control.sinr)).sqrt();
+    const Array amplitudes = times(beams.power, downlink_powers(beams, control.sinr)).sqrt();
     const Array plain = goal_.law ? weights_at_cost(amplitudes, efficiency, gain)
                                   : weights_to_fill(goal_.limits, at_.weights, amplitudes, effort_.tol);
 
     // A user whose rate is negligible, and still falls, is left out. While the prices are far from settled,
     // much less counts as negligible, since they may yet turn in that user's favour.
     const double negligible = effort_.tol * (distance_ < 100 * effort_.tol ? 1 : 1e-6);
-    const Array rates = control.worth * control.sinr.log1p();
+    const Array rates = control.user_weights * control.sinr.log1p();
     const auto fades = rates < negligible * rates.maxCoeff() && next_powers < powers && control.floors == 0;
     at_ = {lengths_.next(at_.weights, plain), for_all_users(beams, fades.select(0, next_powers)),
            for_all_users(beams, control.sinr)};
@@ -196,16 +197,16 @@ class RateAscent {
   BeamPasses passes_;
   StepLengths lengths_;
   Uplink at_;
-  Array bids_;  // as in PowerControl, for all users
+  Array multipliers_;  // as in PowerControl, for all users
   Allocation best_;
-  double value_ = 0;  // of the latest pass, or zero if it missed a floor
+  double value_ = 0;  // of the latest pass, or zero if it fell short of a floor
   double distance_ = 1, least_distance_ = infinity;
-  double stride_ = 1;  // the share of the users' step that is taken
+  double power_step_ = 1;  // the share of the users' step that is taken
   Index improved_at_ = 0;
 };
 
-// The max-min of the floors, which meets them if anything does. Users who have none get a trickle of power.
-Allocation most_room(Model& model, const RateGoal& goal, const Uplink& start, const Effort& effort) {
+// The max-min of the floors, which meets them if anything does. Users who have none get a little power.
+Allocation max_min_of_floors(Model& model, const RateGoal& goal, const Uplink& start, const Effort& effort) {
   constexpr Index most_passes = 1000;
   const Uplink alone{start.weights, model.lone_uplink_powers(start.weights) * goal.floors, goal.floors};
   Allocation fair = maximize_least_sinr(model, goal.limits, goal.floors, alone,
@@ -224,7 +225,7 @@ Allocation maximize_rates(Model& model, const RateGoal& goal, const Uplink& star
   const bool is_lost = found.value == 0 || found.stop == Stop::stalled;
   if (!is_lost || to_beat || !goal.limits.any() || count_positive(goal.floors) == 0) return found;
 
-  const Allocation fair = most_room(model, goal, start, effort);
+  const Allocation fair = max_min_of_floors(model, goal, start, effort);
   Index passes = found.passes + fair.passes;
   if (fair.value >= 1) {
     Allocation again = RateAscent(model, goal, fair.uplink, effort, Start::on_the_edge).run({});

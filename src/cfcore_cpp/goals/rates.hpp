@@ -1,8 +1,8 @@
 // A local optimum of the weighted sum rate, or of that over the network's power.
 //
 // One over a weight is the price of a watt on that antenna, in nats. Each pass gives directions for the
-// present prices and burdens. On them the users' powers are chosen, which is a problem in one unknown for
-// each user, and then the prices move towards the limits and the amplifiers' marginal cost.
+// present prices and uplink powers. On them the users' powers are chosen, which is a problem in one unknown
+// for each user, and then the prices move towards the limits and the amplifiers' marginal cost.
 #pragma once
 
 #include "cost/network.hpp"
@@ -12,9 +12,9 @@ namespace cfcore {
 
 // All in the caller's units.
 struct RateGoal {
-  Array worth;   // for each user: the value of a nat on the subcarriers that serve them, in bit/s/Hz
-  Array shares;  // of the subcarriers that serve each user
-  Array floors;  // of the SINRs, or zero
+  Array user_weights;  // the caller's, times the shares, over ln 2
+  Array shares;        // of the subcarriers that serve each user
+  Array floors;        // of the SINRs, or zero
   Limits limits;
   // For bits per joule. Without a law it is the sum rate, and the limits are finite.
   std::shared_ptr<const AmplifierLaw> law;

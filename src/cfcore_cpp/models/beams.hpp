@@ -2,7 +2,7 @@
 //
 // With downlink powers p, user k's SINR is  p_k / ((coupling p)_k + noise_k), and the antennas send
 // `power` times p watts. With uplink powers q it is  q_k / ((coupling^T q)_k + gathered_k). Where the two
-// give the same SINRs, the trace sum(watts / weights) is the sum of the users' burdens, q times noise.
+// give the same SINRs, the trace sum(watts / weights) is q . noise.
 #pragma once
 
 #include "linalg/dense.hpp"
@@ -11,7 +11,8 @@
 
 namespace cfcore {
 
-// What fixes the directions. Multiplying the weights and dividing the burdens by one factor changes nothing.
+// What fixes the directions. Each of the powers is the uplink power times its user's noise, which is the
+// uplink power at unit noise. Multiplying the weights and dividing the powers by one factor changes nothing.
 struct Uplink {
   Array weights;  // for each antenna
   Array powers;   // for each user; zero leaves them out
@@ -20,20 +21,20 @@ struct Uplink {
 
 struct Beams {
   // The noise that each direction gathers in the uplink, where an antenna's is one over its weight.
-  Array gathered(const Array& weights) const {
+  Array uplink_noise(const Array& weights) const {
     return times(transposed(power), (weights > 0).select(weights.inverse(), 0));
   }
   Array uplink_sinr(const Array& powers, const Array& weights) const {
     const Array sent = powers / noise;
-    return sent / (times(transposed(coupling), sent) + gathered(weights));
+    return sent / (times(transposed(coupling), sent) + uplink_noise(weights));
   }
   Array downlink_sinr(const Array& sent) const { return sent / (times(coupling, sent) + noise); }
 
   bool is_usable() const { return error < 1e-2; }
   // The most by which rounding can have moved an SINR, as a factor.
-  double doubt() const { return 1 + 2 * error; }
+  double error_factor() const { return 1 + 2 * error; }
 
-  Indices users;  // those who have a burden and a channel. All that follows is for them alone.
+  Indices users;  // those who have a power and a channel. All that follows is for them alone.
   Matrix coupling;
   Array noise;
   Matrix power;             // (antennas, users)

@@ -32,11 +32,11 @@ class MeanFieldIteration {
 
   bool take_step() {
     Interrupt& interrupt = run_.model().interrupt();
-    const double caution = 0.3 * std::min(at_.certificate.gap, 1.0) + caution_;
+    const double damping = 0.3 * std::min(at_.certificate.gap, 1.0) + added_damping_;
     const Forecast forecast =
-        mean_field_step(at_, dense_, goal_.cost.limits.tightened(run_.margin(at_)), caution, interrupt);
-    if (!forecast.weights.allFinite() || forecast.firmness.hasNaN()) return false;
-    if (at_.distance() > mixing_distance && caution_ == 0) anderson_.forget();
+        mean_field_step(at_, dense_, goal_.cost.limits.tightened(run_.margin(at_)), damping, interrupt);
+    if (!forecast.weights.allFinite() || forecast.bound_multipliers.hasNaN()) return false;
+    if (at_.distance() > mixing_distance && added_damping_ == 0) anderson_.forget();
     // The forecast alone says who is off.
     const Array weights = anderson_.mix(at_.weights, forecast.weights, at_.slopes, interrupt)
                               .max(forecast.weights / 2)
@@ -60,27 +60,27 @@ class MeanFieldIteration {
         contraction_ *
         std::max(certificate.gap, certificate.excess * goal_.tol / (run_.margin(at_) + largest_excess));
     if ((certificate.gap < 0.3 || record_.steps_since > 0) && !suffices(forecast))
-      request.hessian_antennas = least_firm(forecast);
+      request.hessian_antennas = most_undecided(forecast);
     return request;
   }
 
   // Whether the dense response at hand is recent, and has the undecided antennas.
   bool suffices(const Forecast& forecast) const {
     if (dense_.antennas.empty() || measured_at_ > 0.01) return false;
-    const Index wanted = std::min((forecast.firmness < 1).count(), length(dense_.antennas) - 1);
+    const Index wanted = std::min((forecast.bound_multipliers < 1).count(), length(dense_.antennas) - 1);
     const bool is_late = at_.distance() < 1e-5 && record_.steps_since == 0;
-    return is_late || (pick(forecast.firmness, dense_.antennas) < 1).count() >= wanted;
+    return is_late || (pick(forecast.bound_multipliers, dense_.antennas) < 1).count() >= wanted;
   }
 
-  Indices least_firm(const Forecast& forecast) const {
+  Indices most_undecided(const Forecast& forecast) const {
     constexpr Index always_affordable = 256;
     const Index spare = 64 * (1 + setbacks_);
     Indices chosen = positive_entries(at_.slopes);
-    Index count = std::min(length(chosen), (forecast.firmness < 1).count() + spare);
+    Index count = std::min(length(chosen), (forecast.bound_multipliers < 1).count() + spare);
     while (count > always_affordable + 64 * setbacks_ && !is_affordable(run_, count)) count -= 1 + count / 8;
-    const Array& firmness = forecast.firmness;
+    const Array& key = forecast.bound_multipliers;
     std::nth_element(chosen.begin(), chosen.begin() + count - 1, chosen.end(),
-                     [&](Index a, Index b) { return std::pair(firmness[a], a) < std::pair(firmness[b], b); });
+                     [&](Index a, Index b) { return std::pair(key[a], a) < std::pair(key[b], b); });
     chosen.resize(count);
     std::sort(chosen.begin(), chosen.end());
     return chosen;
@@ -94,10 +94,10 @@ class MeanFieldIteration {
     contraction_ = std::clamp(std::sqrt(contraction_ * next.distance() / at_.distance()), 0.01, 1.0);
     record_.observe(next.distance());
     if (record_.steps_since == 0) {
-      caution_ *= 0.5;
+      added_damping_ *= 0.5;
       next.copy_to(best_);
     } else if (record_.steps_since % 4 == 0) {
-      caution_ = std::clamp(4 * caution_, 0.01, 1.0);
+      added_damping_ = std::clamp(4 * added_damping_, 0.01, 1.0);
       ++setbacks_;
       measured_at_ = infinity;
       anderson_.forget();
@@ -112,7 +112,7 @@ class MeanFieldIteration {
   DenseResponse dense_;
   Anderson anderson_;
   LeastDistance record_;
-  double measured_at_ = infinity, contraction_ = 1, caution_ = 0;
+  double measured_at_ = infinity, contraction_ = 1, added_damping_ = 0;
   int setbacks_ = 0;
 };
 

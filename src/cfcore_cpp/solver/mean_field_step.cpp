@@ -21,14 +21,14 @@ struct Reaction {
 // The problem in which antennas feel one another only through a scale for each user.
 class MeanFieldProblem {
  public:
-  MeanFieldProblem(const Iterate& at, const Limits& limits, double caution, Interrupt& interrupt)
+  MeanFieldProblem(const Iterate& at, const Limits& limits, double damping, Interrupt& interrupt)
       : limits_(limits),
         slope_terms_(at.slope_terms),
         by_antenna_(transposed(slope_terms_)),
         traces_(times(slope_terms_, at.weights)),
         start_(at.amplitudes()),
-        padding_(caution / limits.ceilings()),
-        stiffness_((times(by_antenna_, (traces_ > 0).select(traces_.inverse(), 0)) + padding_).max(1e-200)),
+        proximal_(damping / limits.ceilings()),
+        stiffness_((times(by_antenna_, (traces_ > 0).select(traces_.inverse(), 0)) + proximal_).max(1e-200)),
         scales_(Array::Ones(traces_.size())),
         interrupt_(interrupt) {
     now_ = react(scales_, Array::Zero(length(limits.budgets)));
@@ -61,7 +61,7 @@ class MeanFieldProblem {
     const Indices positions = usable_positions(dense.antennas);
     if (!positions.empty()) refine(dense, positions, accuracy, own_effect);
     const Array predicted = now_.slopes - own_effect;
-    return {now_.amplitudes / predicted.max(1.0), firmness(predicted)};
+    return {now_.amplitudes / predicted.max(1.0), bound_multipliers(predicted)};
   }
 
  private:
@@ -145,7 +145,7 @@ class MeanFieldProblem {
     for (Index p = 0; p < length(antennas); ++p) {
       const Index n = antennas[p];
       following[n] = 0;
-      response(p, p) += padding_[n];
+      response(p, p) += proximal_[n];
       for (Index k = 0; k < normals.cols(); ++k)
         normals(p, k) = scales_[k] * slope_terms_(k, n) / now_.slopes[n];
     }
@@ -174,11 +174,11 @@ class MeanFieldProblem {
     put(own_effect, antennas, times(response, amplitudes + move - start));
   }
 
-  // The force that holds an antenna at its bound, over that which a typical amplitude meets.
-  Array firmness(const Array& predicted) const {
+  // The multiplier of each antenna's bound, over the fall in slope that a typical amplitude causes.
+  Array bound_multipliers(const Array& predicted) const {
     const double typical = now_.amplitudes.sum() / static_cast<double>(count_positive(now_.amplitudes));
-    Array firm = (predicted - 1).abs() / (stiffness_ * typical);
-    // An AP's antennas share a budget's force, and so are judged together.
+    Array ratios = (predicted - 1).abs() / (stiffness_ * typical);
+    // An AP's antennas share a budget's multiplier, and so are judged together.
     for (const Budget& budget : limits_.budgets) {
       const auto amplitudes = budget.of(now_.amplitudes);
       if (amplitudes.square().sum() < 0.999 * budget.limit * budget.limit) continue;
@@ -186,15 +186,15 @@ class MeanFieldProblem {
       const double shared = ((budget.of(predicted) - 1) * amplitudes).sum() /
                             (4 * budget.of(stiffness_) * amplitudes.square()).sum();
       for (Index n = budget.first; n < budget.first + budget.size; ++n)
-        firm[n] = shared + (now_.amplitudes[n] > 0 ? 0 : firm[n]);
+        ratios[n] = shared + (now_.amplitudes[n] > 0 ? 0 : ratios[n]);
     }
-    return firm;
+    return ratios;
   }
 
   const Limits& limits_;
   const Matrix& slope_terms_;
   Matrix by_antenna_;
-  Array traces_, start_, padding_;
+  Array traces_, start_, proximal_;
   Array stiffness_;  // about how fast an antenna's slope falls with its own amplitude
   Array scales_;
   Interrupt& interrupt_;
@@ -215,10 +215,10 @@ DenseResponse::DenseResponse(const Iterate& measured, Interrupt& interrupt)
   response = amplitude_curvature(std::move(rest), felt, slopes, damping, interrupt);
 }
 
-Forecast mean_field_step(const Iterate& at, const DenseResponse& dense, const Limits& limits, double caution,
+Forecast mean_field_step(const Iterate& at, const DenseResponse& dense, const Limits& limits, double damping,
                          Interrupt& interrupt) {
   const double accuracy = std::max(1e-14, 1e-3 * std::min(at.distance(), 1.0));
-  MeanFieldProblem field(at, limits, caution, interrupt);
+  MeanFieldProblem field(at, limits, damping, interrupt);
   field.settle(accuracy);
   return field.finish(dense, accuracy);
 }

@@ -20,12 +20,12 @@ struct DenseResponse {
 
 struct Forecast {
   Array weights;
-  // Zero for an antenna that is between its bounds, and more the further it is from being so.
-  Array firmness;
+  // Scaled so that an antenna counts as undecided below 1. Zero if it is between its bounds.
+  Array bound_multipliers;
 };
 
-// `at` has slope terms. `caution`, from 0 up, shortens the step.
-Forecast mean_field_step(const Iterate& at, const DenseResponse& dense, const Limits& limits, double caution,
+// `at` has slope terms. `damping`, from 0 up, shortens the step.
+Forecast mean_field_step(const Iterate& at, const DenseResponse& dense, const Limits& limits, double damping,
                          Interrupt& interrupt);
 
 }  // namespace cfcore

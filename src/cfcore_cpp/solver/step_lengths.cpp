@@ -7,7 +7,7 @@ namespace cfcore {
 // A weight that has grown so large that its antenna hardly responds needs very long steps to come back.
 Array StepLengths::next(const Array& weights, const Array& plain) {
   constexpr double largest_move = 2;  // in nepers
-  const double momentum = 0.4 * boldness_, usual_length = 2 * boldness_, growth = 1 + 0.7 * boldness_;
+  const double momentum = 0.4 * scale_, usual_length = 2 * scale_, growth = 1 + 0.7 * scale_;
   if (lengths_.size() == 0) {
     lengths_ = Array::Ones(weights.size());
     last_plain_ = last_move_ = Array::Zero(weights.size());
@@ -18,7 +18,7 @@ Array StepLengths::next(const Array& weights, const Array& plain) {
     const bool is_stuck = step * last_plain_[n] > 0.8 * last_plain_[n] * last_plain_[n];
     double& own = lengths_[n];
     if (swings) {
-      own = std::clamp(0.7 * own, 0.01 * boldness_, usual_length);
+      own = std::clamp(0.7 * own, 0.01 * scale_, usual_length);
     } else if (is_stuck) {
       own = std::min(growth * own, 1e4);
     } else if (own < usual_length) {

@@ -11,11 +11,11 @@ class StepLengths {
  public:
   // From the weights and where a plain step would take them.
   Array next(const Array& weights, const Array& plain);
-  // For an iteration that has stopped making progress, and is probably going round in a circle.
-  void calm_down() { boldness_ = std::max(boldness_ / 2, 0.1); }
+  // Shortens all later steps, for an iteration that makes no progress and probably cycles.
+  void damp() { scale_ = std::max(scale_ / 2, 0.1); }
 
  private:
-  double boldness_ = 1;
+  double scale_ = 1;
   Array lengths_;
   Array last_plain_, last_move_;  // in the logarithms of the weights
 };

@@ -47,8 +47,8 @@ Beams Sinr::beams(const Uplink& uplink, Precision precision) {
   SinrTask task = task_for(powers, on, none);
   task.precision = precision;
   const Findings found = run_kernel(powers, task);
-  const Array gain = pick(found.links.gain, beams.users), miss = pick(found.links.miss, beams.users);
-  const Array surprise = miss - pick(expected_miss_, beams.users);
+  const Array gain = pick(found.links.gain, beams.users), mse = pick(found.links.mse, beams.users);
+  const Array deviation = mse - pick(expected_miss_, beams.users);
   set_targets(targets);
 
   const Array signal = pick(demands_.samples, beams.users) * gain.square();
@@ -60,12 +60,12 @@ Beams Sinr::beams(const Uplink& uplink, Precision precision) {
     beams.coupling.col(j).array() /= signal;
     beams.power.col(j) = watts * found.slope_terms.col(beams.users[j]).array();
   }
-  // A gain is one minus a miss, to which local processing adds a part for each AP. A variance is summed
-  // around the miss that was expected.
+  // A gain is one minus an MSE, to which local processing adds a part for each AP. A variance is summed
+  // around the MSE that was expected.
   const double parts = deployment_.local ? 2 * static_cast<double>(deployment_.aps()) : 1;
   const double error =
       epsilon(precision) *
-      (found.sums.condition + (parts / gain + surprise.square() / (gain * miss.abs())).maxCoeff());
+      (found.sums.condition + (parts / gain + deviation.square() / (gain * mse.abs())).maxCoeff());
   if (std::isfinite(error + beams.coupling.sum() + beams.noise.sum()) && std::isnormal(beams.power.sum()))
     beams.error = error;
   return beams;

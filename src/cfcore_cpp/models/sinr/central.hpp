@@ -70,7 +70,7 @@ class Central final : public SinrKernel {
       Group& group = own == groups.end() ? groups.emplace_back() : *own;
       group.streams.push_back(slot);
       group.centres.resize(group.centres.size() + scope.user_count);
-      group.centres[group.centres.size() - scope.user_count + slot] = scope.task.expected_miss[user];
+      group.centres[group.centres.size() - scope.user_count + slot] = scope.task.expected_mse[user];
     }
     return groups;
   }

@@ -11,10 +11,10 @@ namespace cfcore {
 namespace {
 
 constexpr double useless_error = 1e-2;
-constexpr double blunt_error = 1e-4;             // too large to balance the users by
-constexpr double largest_settling_error = 1e-3;  // with more, settling goes on in double precision
-constexpr double hessian_reach = 0.2;  // a Hessian taken with duals further from settled is taken again
-constexpr double largest_leap = 1e4;   // of an uplink power; directions that barely suffice ask for far more
+constexpr double largest_balancing_error = 1e-4;  // too large to balance the users by
+constexpr double largest_settling_error = 1e-3;   // with more, settling goes on in double precision
+constexpr double hessian_reach = 0.2;   // a Hessian taken with duals further from settled is taken again
+constexpr double largest_factor = 1e4;  // of an uplink power; directions that barely suffice ask for far more
 constexpr Index single_precision_passes = 4;  // a longer search is near the edge, where it needs double
 
 // Multiplies each user's weights, in a precoder of double precision, by their factor.
@@ -47,9 +47,9 @@ Sinr::Powers Sinr::predict(const Array& weights, const DualSearch& duals) const 
     const auto newton = [&](const Array& x) {
       return known->system.solve_transposed(times(known->terms_by_user, x));
     };
-    const Array here = newton(known->weights).min(largest_leap).max(1e-200);
+    const Array here = newton(known->weights).min(largest_factor).max(1e-200);
     factors = here.square() /
-              newton(weights).min(here * (stretch * largest_leap)).max(here * (stretch / largest_leap));
+              newton(weights).min(here * (stretch * largest_factor)).max(here * (stretch / largest_factor));
     factors = (demands_.samples > 0).select(factors, 1);
   }
   next.uplink = known->uplink * factors;
@@ -68,7 +68,7 @@ Sinr::Findings Sinr::run_kernel(const Powers& powers, const SinrTask& task) {
   Links links(demands_, powers.uplink, sums.solved, sums.leakage);
   Links delivered = task.writes ? Links(demands_, powers.uplink, sums.measured, sums.leakage) : links;
   Matrix slope_terms = to_matrix(sums.slope_terms);
-  // A gain is one minus a miss, and so loses digits when it is small.
+  // A gain is one minus an MSE, and so loses digits when it is small.
   double error = epsilon(task.precision) * (sums.condition + 1 / links.gain.minCoeff());
   if (!std::isfinite(error + links.interference.sum() + slope_terms.sum())) error = infinity;
   return {std::move(sums), std::move(links), std::move(delivered), std::move(slope_terms), error};
@@ -103,7 +103,7 @@ Array Sinr::leakage_rounding(const Powers& powers, const Findings& found) const 
 
 // The pass had to write with a guess of the downlink powers.
 void Sinr::finish_precoder(Point& point, const Powers& written, const Powers& wanted, const Findings& found) {
-  // What multiplying out h W may itself have missed, above all of other users' far stronger beams. The
+  // What rounding may have hidden in the product h W, above all of other users' far stronger beams. The
   // squared norm of a direction is at most its gain.
   const Array floor = times(found.links.interference, wanted.downlink) + found.links.normalised_uplink;
   const double contrast = (wanted.downlink * demands_.samples * found.links.gain).maxCoeff() /
@@ -204,7 +204,7 @@ class Sinr::Evaluation {
       return Next::stop;
     }
     factors /= std::max(1.0, dot(factors, found.links.normalised_uplink) /
-                                 found.links.normalised_uplink.sum() / largest_leap);
+                                 found.links.normalised_uplink.sum() / largest_factor);
     powers_.downlink = met.downlink * factors;
     powers_.uplink *= factors;
     if (error > largest_settling_error) precision_ = Precision::full;
@@ -213,8 +213,8 @@ class Sinr::Evaluation {
 
   // The directions cannot meet the targets. Moves towards some that can, or towards the proof that none do.
   Next seek_reach(const Findings& found, const Array& noise) {
-    const bool is_blunt = precision_ == Precision::full && found.error > blunt_error;
-    if (is_blunt && !is_last_pass() && search_.retreat(usable_uplink_)) {
+    const bool is_inexact = precision_ == Precision::full && found.error > largest_balancing_error;
+    if (is_inexact && !is_last_pass() && search_.retreat(usable_uplink_)) {
       powers_.uplink = usable_uplink_;
     } else {
       const Array factors =
@@ -233,7 +233,7 @@ class Sinr::Evaluation {
 
   // Ends with the closest that these directions come, for a caller who must return something.
   Next give_up(const Findings& found) {
-    set_point(found, std::max(search_.relief(), 1 + 1e-6));
+    set_point(found, std::max(search_.backoff(), 1 + 1e-6));
     if (outputs_.precoder && !point_.quality.is_broken())
       model_.finish_precoder(point_, powers_, found_powers(), found);
     if (search_.refutation() && precision_ == Precision::full) {
@@ -243,8 +243,8 @@ class Sinr::Evaluation {
     return Next::stop;
   }
 
-  // Finds downlink powers that meet the targets divided by `relief`, if there are any.
-  void set_point(const Findings& found, double relief) {
+  // Finds downlink powers that meet the targets divided by `backoff`, if there are any.
+  void set_point(const Findings& found, double backoff) {
     const auto powers = make_pooled<Powers>(powers_);
     point_ = Point();
     point_.weights = weights_;
@@ -253,7 +253,7 @@ class Sinr::Evaluation {
     point_.slopes = Array::Zero(weights_.size());
     point_.duals = powers;
     point_.reach = Reach::unknown;
-    MMatrix system = found.delivered.system(relief);
+    MMatrix system = found.delivered.system(backoff);
     if (!system.is_regular()) return;
     const Array& normalised_uplink = found.links.normalised_uplink;
     powers->downlink = system.solve(normalised_uplink);
@@ -264,7 +264,7 @@ class Sinr::Evaluation {
         found.error * (1 + times(found.links.interference, powers->downlink).sum() / normalised_uplink.sum());
     point_.bound_share = found.links.bound(powers->downlink) / point_.trace();
     if (outputs_.precoder) point_.residual = found.worst_shortfall(powers->downlink);
-    if (relief > 1) return;
+    if (backoff > 1) return;
     point_.reach = Reach::met;
     powers->system = std::move(system);
     powers->terms_by_user = transposed(found.slope_terms);

@@ -16,7 +16,7 @@ struct Group {
   Indices streams;  // the slots of its users
   // Row-major (streams, slots). A stream approximates its aim, which without one is e_j.
   Numbers aims;
-  Numbers centres;  // what its misses are summed around
+  Numbers centres;  // what its c_j are summed around
 
   // What a solver fills in:
   Indices spans, rows;
@@ -30,8 +30,8 @@ struct Group {
 // What a group has summed over the subcarriers of a band.
 struct GroupSums {
   Vector<double> outer;  // for each stream, y y^H in every span
-  Vector<double> solved,
-      measured;             // for each stream and slot, the miss less its centre: real, imaginary and squared
+  // For each stream and slot, c_j less its centre: real, imaginary and squared.
+  Vector<double> solved, measured;
   Vector<double> coupling;  // for local processing's Hessian
   Table curvature;          // over the Hessian rows
 };
@@ -146,7 +146,7 @@ void add_span_terms(const Scope& scope, const ErrorBlocks& errors, const Span& s
   }
 }
 
-// Everything but the misses, which central and local processing add up differently.
+// Everything but the moments, which central and local processing add up differently.
 inline void add_group(const Group& group, const GroupSums& own, const Scope& scope, const ErrorBlocks& errors,
                       SinrSums& sums) {
   const Index slots = scope.user_count, streams = length(group.streams);

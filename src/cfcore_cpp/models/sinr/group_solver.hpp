@@ -30,7 +30,7 @@ class GroupSolver {
         directions_(rows + room_, room_),
         solved_(rows + room_, room_),
         aims_(room_, room_),
-        misses_(room_, room_),
+        mse_(room_, room_),
         by_user_(room_, rows),
         by_stream_(room_, rows) {}
 
@@ -64,15 +64,15 @@ class GroupSolver {
     mix_rows<Real>(block.rows, errors.filtering, filtering_.data(), scales_.data(), block.users, filtered_);
     for (Index g = 0; g < length(groups); ++g) {
       const Group& group = groups[g];
-      const Rows<Real> misses = find_misses(group, block);
-      multiply(filtered_, group.rows, length(group.rows), misses, length(group.streams), block.users,
+      const Rows<Real> mse = find_mse_columns(group, block);
+      multiply(filtered_, group.rows, length(group.rows), mse, length(group.streams), block.users,
                directions_);
       add_outer_products(group, totals_[g].outer);
-      add_moments(group, misses, totals_[g].solved);
+      add_moments(group, mse, totals_[g].solved);
       if constexpr (std::is_same_v<Real, double>) {
         if (scope_->task.writes) write_and_measure(group, block, totals_[g].measured);
       }
-      if (!group.hessian_rows.empty()) add_curvature(group, misses, totals_[g]);
+      if (!group.hessian_rows.empty()) add_curvature(group, mse, totals_[g]);
     }
   }
 
@@ -131,29 +131,27 @@ class GroupSolver {
         std::max(condition, inverse_.form(whitened_, group.whitened, block.users, mask_).largest(block.used));
   }
 
-  Rows<Real> find_misses(const Group& group, const Block<Real>& block) {
+  Rows<Real> find_mse_columns(const Group& group, const Block<Real>& block) {
     const Index users = scope_->user_count, streams = length(group.streams);
     // The pass that certifies takes the whole inverse, which also gives the exact condition.
     if (group.aims.empty() && group.hessian_rows.empty() && !scope_->task.writes &&
         inverse_.suits_columns(users, streams)) {
       blocks_.interrupt.check();
-      const Vec growth =
-          inverse_.form_columns(whitened_, group.whitened, users, group.streams, mask_, misses_);
+      const Vec growth = inverse_.form_columns(whitened_, group.whitened, users, group.streams, mask_, mse_);
       condition = std::max(condition, growth.largest(block.used));
-      return misses_;
+      return mse_;
     }
     invert(group, block);
     if (group.aims.empty()) {
       if (streams == users) return inverse_.columns();
-      for (Index j = 0; j < streams; ++j)
-        std::copy_n(inverse_.columns()[group.streams[j]], users, misses_[j]);
-      return misses_;
+      for (Index j = 0; j < streams; ++j) std::copy_n(inverse_.columns()[group.streams[j]], users, mse_[j]);
+      return mse_;
     }
     for (Index j = 0; j < streams; ++j) {
       for (Index k = 0; k < users; ++k) aims_[j][k] = all(group.aims[j * users + k]);
     }
-    multiply(aims_, slots_, streams, inverse_.columns(), users, users, misses_);
-    return misses_;
+    multiply(aims_, slots_, streams, inverse_.columns(), users, users, mse_);
+    return mse_;
   }
 
   CFCORE_KERNEL void push_inverse(Index users, Totals& totals) const {
@@ -184,12 +182,12 @@ class GroupSolver {
     sums.finish();
   }
 
-  CFCORE_KERNEL void add_moments(const Group& group, Rows<Real> misses, Totals& totals) const {
+  CFCORE_KERNEL void add_moments(const Group& group, Rows<Real> mse, Totals& totals) const {
     const Index users = scope_->user_count;
     LaneSums<Real> sums(totals);
     for (Index j = 0; j < length(group.streams); ++j) {
       for (Index k = 0; k < users; ++k) {
-        const Entry rest = (misses[j][k] - all(group.centres[j * users + k])) * mask_;
+        const Entry rest = (mse[j][k] - all(group.centres[j * users + k])) * mask_;
         sums.push(rest.re), sums.push(rest.im), sums.push(rest.norm());
       }
     }
@@ -198,7 +196,7 @@ class GroupSolver {
 
   // An uplink power acts like the weight of a virtual antenna that only its user hears, so that zero
   // forcing's Hessian serves. This spoils `directions_`.
-  void add_curvature(const Group& group, Rows<Real> misses, GroupTotals& totals) {
+  void add_curvature(const Group& group, Rows<Real> mse, GroupTotals& totals) {
     const Index users = scope_->user_count, streams = length(group.streams), first = length(scope_->antennas);
     const Indices& rows = group.hessian_rows;
     const Index real_rows = length(rows) - users;
@@ -212,7 +210,7 @@ class GroupSolver {
       filtered_[first + k][k].re = mask_;
       for (Index i = 0; i < users; ++i)
         solved_[first + k][i] = inverse_.columns()[k][i] - filtered_[first + k][i];
-      for (Index j = 0; j < streams; ++j) directions_[first + k][j] = misses[j][k].conj();
+      for (Index j = 0; j < streams; ++j) directions_[first + k][j] = mse[j][k].conj();
     }
     for (Index j = 0; j < streams; ++j) {
       const Vec amplitude = Vec::all(std::sqrt(scope_->task.downlink[scope_->users[group.streams[j]]]));
@@ -283,7 +281,7 @@ class GroupSolver {
   Index room_;
   Indices slots_;
   RegularisedInverse<Real> inverse_;
-  OwnedRows<Real> whitened_, filtered_, directions_, solved_, aims_, misses_, by_user_, by_stream_;
+  OwnedRows<Real> whitened_, filtered_, directions_, solved_, aims_, mse_, by_user_, by_stream_;
   Totals whitening_, filtering_, scales_;
   Vector<GroupTotals> totals_;
   Vec mask_ = Vec::all(0);

@@ -2,7 +2,7 @@
 //
 // Each user's row is multiplied by the root of their uplink power. With E the sum of the error covariances,
 // weighted likewise, the direction v_j minimises |h v - e_j|^2 + v^H (E + X^-1) v over the antennas that may
-// serve user j. What is left, c_j = e_j - h v_j, is that user's "miss", and y = v / x.
+// serve user j. What is left, c_j = e_j - h v_j, is column j of the MSE matrix, and y = v / x.
 #pragma once
 
 #include <algorithm>
@@ -34,7 +34,7 @@ struct SinrTask {
   const Indices& hessian_antennas;  // a subset, or none
   const double* uplink;             // for every user, as are the next two
   const double* downlink;           // the powers that the Hessian and the precoder are for
-  const double* expected_miss;      // about the mean of c_jj. Sums are taken around it, lest they cancel.
+  const double* expected_mse;       // about the mean of c_jj. Sums are taken around it, lest they cancel.
   bool writes;                      // the precoder
   double magnitude;                 // what the precoder is multiplied by
   const Number* mixing;             // for local processing, that of an earlier design; or null
@@ -42,7 +42,7 @@ struct SinrTask {
   bool rounds = false;              // measure the precoder after rounding it to single precision
 };
 
-// Sums over subcarriers of the misses, less what was expected. Entry (k, j) is user k's part of c_j.
+// Sums over subcarriers of the MSE matrix, less what was expected. Entry (k, j) is user k's part of c_j.
 struct Moments {
   Table real, imaginary, squares;
 };

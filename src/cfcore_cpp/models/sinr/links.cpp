@@ -9,8 +9,8 @@ namespace cfcore {
 
 Links::Links(const Demands& wanted, const Array& uplink, const Moments& moments, const Table& leakage)
     : demands(wanted),
-      miss(1 / (1 + wanted.targets)),
-      gain(wanted.targets * miss),
+      mse(1 / (1 + wanted.targets)),
+      gain(wanted.targets * mse),
       normalised_uplink(uplink * wanted.samples * wanted.noise),
       interference(uplink.size(), uplink.size()) {
   for (Index j = 0; j < uplink.size(); ++j) {
@@ -19,14 +19,14 @@ Links::Links(const Demands& wanted, const Array& uplink, const Moments& moments,
     const Number offset = Number(moments.real(j, j), moments.imaginary(j, j)) / demands.samples[j];
     interference(j, j) =
         leakage(j, j) + std::max(moments.squares(j, j) - demands.samples[j] * std::norm(offset), 0.0);
-    miss[j] += offset.real();
+    mse[j] += offset.real();
     gain[j] = std::abs(gain[j] - offset);
   }
 }
 
 Array Links::signal_over_target() const { return demands.samples.max(1.0) * gain.square() / demands.targets; }
 
-MMatrix Links::system(double relief) const { return {relief * signal_over_target(), interference}; }
+MMatrix Links::system(double backoff) const { return {backoff * signal_over_target(), interference}; }
 
 Perron Links::balance(const Array& noise, double total_power) const {
   const Array signal = signal_over_target();
@@ -40,7 +40,7 @@ Perron Links::balance(const Array& noise, double total_power) const {
   return {found.root, factors};
 }
 
-Array Links::uplink_shortfall() const { return demands.samples.min(1.0) * demands.targets * miss / gain; }
+Array Links::uplink_shortfall() const { return demands.samples.min(1.0) * demands.targets * mse / gain; }
 
 Array Links::downlink_shortfall(const Array& downlink) const {
   return (times(interference, downlink) + normalised_uplink) / (downlink * signal_over_target()).max(1e-300);
@@ -48,7 +48,7 @@ Array Links::downlink_shortfall(const Array& downlink) const {
 
 double Links::bound(const Array& downlink) const {
   const Array room =
-      downlink * demands.samples * demands.targets * miss.square() - times(interference, downlink);
+      downlink * demands.samples * demands.targets * mse.square() - times(interference, downlink);
   return room.minCoeff() >= 0 ? dot(normalised_uplink.sqrt(), room.sqrt()) : 0;
 }
 

@@ -13,14 +13,14 @@ struct Demands {
   Array noise;
 };
 
-// With downlink powers p, user k's SINR is  p_k samples_k gain_k^2 / ((interference p)_k + burden_k).
+// With downlink powers p, user k's SINR is  p_k samples_k gain_k^2 / ((interference p)_k + u_k).
 class Links {
  public:
   Links(const Demands& demands, const Array& uplink, const Moments& moments, const Table& leakage);
 
-  // Regular exactly if some powers meet the targets, each divided by `relief`.
-  MMatrix system(double relief) const;
-  // The least relief at which uplink powers of this total burden suffice, and the factors that make them so.
+  // Regular exactly if some powers meet the targets, each divided by `backoff`.
+  MMatrix system(double backoff) const;
+  // The least back-off at which uplink powers whose u has this total suffice, and the factors that give them.
   // `noise` is what each direction gathers in the uplink.
   Perron balance(const Array& noise, double total_power) const;
   // Each user's target over their SINR, in the uplink as it is and in the downlink. Zero if not served.
@@ -30,9 +30,8 @@ class Links {
   double bound(const Array& downlink) const;
 
   const Demands& demands;
-  Array miss, gain;         // the mean of c_kk, and one minus that
-  Array normalised_uplink;  // noise times uplink power, summed over subcarriers. Once settled they add up to
-                            // the trace.
+  Array mse, gain;          // the mean of c_kk, and one minus that
+  Array normalised_uplink;  // u, as in Uplink and summed over subcarriers. Once settled it sums to the trace.
   Matrix interference;
 
  private:

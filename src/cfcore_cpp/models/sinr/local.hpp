@@ -128,7 +128,7 @@ class Local final : public SinrKernel {
       if (!job.task.mixing) job.team.find_aim(ap, stream, aim);
       group.aims.insert(group.aims.end(), aim, aim + users);
       for (Index slot = 0; slot < users; ++slot)
-        group.centres.push_back(job.task.mixing ? 0 : job.team.mean_miss(slot, stream));
+        group.centres.push_back(job.task.mixing ? 0 : job.team.mean_mse(slot, stream));
     }
     return group;
   }
@@ -160,12 +160,12 @@ class Local final : public SinrKernel {
       for (Index stream = 0; stream < job.band.users; ++stream) {
         for (Index slot = 0; slot < job.band.users; ++slot) {
           const Index k = job.users[slot], j = job.users[stream];
-          Number miss = known ? job.team.mean_miss(slot, stream)
-                              : Number(k == j) - Number(moments.real(k, j), moments.imaginary(k, j));
-          if (k == j) miss -= job.task.expected_miss[k];
-          moments.real(k, j) = samples * miss.real();
-          moments.imaginary(k, j) = samples * miss.imag();
-          moments.squares(k, j) += samples * std::norm(miss);
+          Number mse = known ? job.team.mean_mse(slot, stream)
+                             : Number(k == j) - Number(moments.real(k, j), moments.imaginary(k, j));
+          if (k == j) mse -= job.task.expected_mse[k];
+          moments.real(k, j) = samples * mse.real();
+          moments.imaginary(k, j) = samples * mse.imag();
+          moments.squares(k, j) += samples * std::norm(mse);
         }
       }
     };

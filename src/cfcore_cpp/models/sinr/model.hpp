@@ -21,7 +21,7 @@ class Sinr final : public Model {
   Point apply(const Result& design);
 
   void set_targets(const Array& targets);
-  // The burdens of a result's uplink powers.
+  // A result's uplink powers at unit noise, as in Uplink.
   Array normalised_uplink(const Array& uplink_power) const;
   // Only the weights and the duals, as in Beams.
   Point point_of(const Uplink& uplink) const;
@@ -53,7 +53,7 @@ class Sinr final : public Model {
 
   const Deployment& deployment_;
   Demands demands_;
-  Array expected_miss_;  // see SinrTask
+  Array expected_miss_;  // SinrTask's `expected_mse`
   Array caller_noise_;
   Matrix gain_;  // (users, antennas): the mean |h|^2 within a user's cluster, in the solver's units
   std::shared_ptr<const Powers> initial_;

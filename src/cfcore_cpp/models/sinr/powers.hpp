@@ -26,7 +26,7 @@ struct Sinr::Findings {
   Links links;
   Links delivered;  // measured on the precoder, if it was written; otherwise the same
   Matrix slope_terms;
-  double error;  // relative, in the misses and gains
+  double error;  // relative, in the MSE matrices and gains
 };
 
 }  // namespace cfcore

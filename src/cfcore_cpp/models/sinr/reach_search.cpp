@@ -20,15 +20,15 @@ Array ReachSearch::step(const Links& links, const Array& noise, double error) {
   grown_ *= growth;
   steps_at_horizon_ += at_horizon;
   Perron balanced = links.balance(noise, growth * total);
-  const bool settled = settled_share * balanced.root > relief_;
-  relief_ = balanced.root;
+  const bool settled = settled_share * balanced.root > backoff_;
+  backoff_ = balanced.root;
 
   const double least = pick(links.uplink_shortfall(), positive_entries(links.demands.samples)).minCoeff();
-  // A user whose own fading limits them may never close the bracket, but then the relief stops falling.
+  // A user whose own fading limits them may never close the bracket, but then the back-off stops falling.
   const bool bracketed =
-      relief_ < narrow_bracket * least || settled || steps_at_horizon_ > most_steps_at_horizon;
+      backoff_ < narrow_bracket * least || settled || steps_at_horizon_ > most_steps_at_horizon;
   if (at_horizon && least > 1 + 10 * error && bracketed)
-    refutation_ = {10 * std::log10(relief_) + margin_db, total};
+    refutation_ = {10 * std::log10(backoff_) + margin_db, total};
   return std::move(balanced.vector);
 }
 

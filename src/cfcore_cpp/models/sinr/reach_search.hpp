@@ -21,7 +21,7 @@ class ReachSearch {
   bool retreat(Array& uplink);
 
   // After a step: the targets over what its directions can give everyone, and whether to go on.
-  double relief() const { return relief_; }
+  double backoff() const { return backoff_; }
   bool is_over() const { return refutation_ || steps_at_horizon_ > most_steps_at_horizon; }
   const std::optional<Refutation>& refutation() const { return refutation_; }
 
@@ -29,7 +29,7 @@ class ReachSearch {
   static constexpr int most_steps_at_horizon = 25;
 
   double ceiling_ = 1e24;  // 240 dB above the first total
-  double growth_ = 2, grown_ = 1, relief_ = infinity;
+  double growth_ = 2, grown_ = 1, backoff_ = infinity;
   int steps_at_horizon_ = 0, retreats_ = 0;
   std::optional<Refutation> refutation_;
 };

@@ -136,11 +136,11 @@ class SingleCarrier final : public SinrKernel {
     });
   }
 
-  template <class Miss>
-  void add_moments(const SinrTask& task, Moments& moments, Miss miss) const {
+  template <class Source>
+  void add_moments(const SinrTask& task, Moments& moments, Source mse) const {
     for (Index j = 0; j < count_; ++j) {
       for (Index k = 0; k < count_; ++k) {
-        const Number rest = miss(k, j) - (k == j ? task.expected_miss[users_[j]] : 0);
+        const Number rest = mse(k, j) - (k == j ? task.expected_mse[users_[j]] : 0);
         moments.real(users_[k], users_[j]) = rest.real();
         moments.imaginary(users_[k], users_[j]) = rest.imag();
         moments.squares(users_[k], users_[j]) = std::norm(rest);

@@ -1,5 +1,5 @@
 // Team MMSE precoding. APs that work alone know only each other's means over one band. With R_l the inverse
-// of AP l's mean regularised inverse, a cluster's mean miss is c_j = (I + sum_l (R_l - I))^-1 e_j, and AP l
+// of AP l's mean regularised inverse, a cluster's mean c_j is (I + sum_l (R_l - I))^-1 e_j, and AP l
 // aims at R_l c_j.
 //
 // A complex matrix is held here as the real one [re, -im; im, re], and a vector as [re; im].
@@ -65,16 +65,16 @@ class TeamStatistics {
     return largest;
   }
 
-  Number mean_miss(Index slot, Index stream) const {
+  Number mean_mse(Index slot, Index stream) const {
     const Table& inverse = clusters_[leader_[stream]];
     return {inverse(slot, stream), inverse(size_ + slot, stream)};
   }
 
   void find_aim(Index ap, Index stream, Number* aim) const {
-    Table miss(1, 2 * size_);
-    std::copy_n(&clusters_[leader_[stream]](0, stream), 2 * size_, miss.values.data());
-    Table product = gains_[ap].rows > 0 ? Table(2 * size_, 1) : miss;
-    if (gains_[ap].rows > 0) add_outer(product, 1, gains_[ap], miss);
+    Table mse(1, 2 * size_);
+    std::copy_n(&clusters_[leader_[stream]](0, stream), 2 * size_, mse.values.data());
+    Table product = gains_[ap].rows > 0 ? Table(2 * size_, 1) : mse;
+    if (gains_[ap].rows > 0) add_outer(product, 1, gains_[ap], mse);
     for (Index k = 0; k < size_; ++k) aim[k] = {product.values[k], product.values[size_ + k]};
   }
 

@@ -49,9 +49,9 @@ double exact_residual(const KernelContext& context, const Indices& antennas, dou
       const double scale = channel.scale(subcarrier, users[i]) / magnitude;
       for (Index j = 0; j < count; ++j) {
         const Number entry = received(context, antennas, subcarrier, users[i], users[j]) * scale;
-        const double miss = std::abs(entry - Number(i == j));
-        if (std::isnan(miss)) return infinity;
-        worst = std::max(worst, miss);
+        const double residual = std::abs(entry - Number(i == j));
+        if (std::isnan(residual)) return infinity;
+        worst = std::max(worst, residual);
       }
     }
   }

@@ -1,4 +1,4 @@
-// Where users differ greatly in strength, h W cancels so much that its own rounding can hide a miss.
+// Where users differ greatly in strength, h W cancels so much that its own rounding can hide a residual.
 #pragma once
 
 #include "kernels/channel.hpp"
