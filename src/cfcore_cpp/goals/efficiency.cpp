@@ -7,6 +7,11 @@ namespace cfcore {
 namespace {
 
 class EfficiencySearch {
+  static constexpr double rough_tol = 1e-2;        // until the APs and users are chosen
+  static constexpr Index most_passes = 15;         // for a trial
+  static constexpr std::size_t batch_divisor = 8;  // one in so many APs goes at a time, while that pays
+  static constexpr std::size_t candidates = 4;     // on each side of an exchange
+
  public:
   EfficiencySearch(Model& model, const RateGoal& goal, const Effort& effort)
       : model_(model), goal_(goal), effort_(effort) {}
@@ -17,7 +22,7 @@ class EfficiencySearch {
     // The weakest APs go many at a time while that pays, and then each is tried alone.
     while (true) {
       Indices aps = aps_weakest_first();
-      aps.resize(aps.size() / 8);
+      aps.resize(aps.size() / batch_divisor);
       if (aps.size() < 2 || !try_move(aps, nobody)) break;
     }
     while (drop_one() || exchange_one()) continue;
@@ -26,7 +31,6 @@ class EfficiencySearch {
   }
 
  private:
-  static constexpr double rough_tol = 1e-2;
   static constexpr Index nobody = -1;
 
   Allocation finish() {
@@ -65,7 +69,6 @@ class EfficiencySearch {
 
   // The APs that went last were the most useful of those that are off.
   bool exchange_one() {
-    constexpr std::size_t candidates = 4;
     Indices leavers = aps_weakest_first();
     leavers.resize(std::min(leavers.size(), candidates));
     const Indices newcomers(dropped_.rbegin(), dropped_.rbegin() + std::min(dropped_.size(), candidates));
@@ -106,7 +109,6 @@ class EfficiencySearch {
   }
 
   bool try_from(const Uplink& trial) {
-    constexpr Index most_passes = 15;
     if (count_positive(trial.weights) == 0 || count_positive(trial.powers) == 0) return false;
     const double to_beat = best_.value * (1 + effort_.tol);
     Allocation found =

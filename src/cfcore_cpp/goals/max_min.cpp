@@ -20,12 +20,16 @@ Perron balance(Matrix coupling, const Array& noise, const Array& shares, const A
 }
 
 class MaxMin {
+  static constexpr int patience = 100;          // passes without progress
+  static constexpr double near_rounding = 100;  // a gap of fewer rounding errors is blamed on them
+  // A retreat aims at this error, with a factor on the power between these two.
+  static constexpr double retreat_error = 1e-5, deepest_retreat = 1e-4, least_retreat = 1e-2;
+
  public:
   MaxMin(Model& model, const Limits& limits, const Array& targets, Uplink start, const Effort& effort)
       : limits_(limits), targets_(targets), effort_(effort), passes_(model, effort), at_(std::move(start)) {}
 
   Allocation run(std::optional<double> level) {
-    constexpr int patience = 100;
     while (!passes_.exhausted() && !is_done_ && record_.steps_since < patience) {
       const double trace = share_ * limits_.largest_trace(at_.weights);
       at_.powers *= trace / at_.powers.sum();
@@ -39,10 +43,10 @@ class MaxMin {
     }
     best_.passes = passes_.count();
     if (best_.value > 0)
-      best_.stop = is_done_                                 ? Stop::converged
-                   : passes_.exhausted()                    ? Stop::out_of_passes
-                   : share_ < 1 || best_.gap < 100 * error_ ? Stop::lost_in_rounding
-                                                            : Stop::stalled;
+      best_.stop = is_done_                                           ? Stop::converged
+                   : passes_.exhausted()                              ? Stop::out_of_passes
+                   : share_ < 1 || best_.gap < near_rounding * error_ ? Stop::lost_in_rounding
+                                                                      : Stop::stalled;
     return std::move(best_);
   }
 
@@ -61,7 +65,7 @@ class MaxMin {
     const double gap = 1 - lower / upper;
     passes_.report(beams, lower, gap);
     record_.observe(gap);
-    if (record_.steps_since % 12 == 11) lengths_.damp();
+    if (StepLengths::needs_damping(record_.steps_since)) lengths_.damp();
     // Both ends are of one pass, so that the answer carries its own proof. Short of that, the value counts.
     const bool is_decided = level && (lower >= *level || upper < *level);
     is_done_ = is_decided || (gap <= effort_.tol && passes_.may_end());
@@ -83,7 +87,7 @@ class MaxMin {
   // gives nearly as much.
   bool retreat(const Beams& beams) {
     passes_.report(beams, 0, infinity);
-    share_ *= std::clamp(1e-5 / beams.error, 1e-4, 1e-2);
+    share_ *= std::clamp(retreat_error / beams.error, deepest_retreat, least_retreat);
     return share_ > 1e-40;
   }
 

@@ -6,6 +6,7 @@
 
 #include "goals/max_min.hpp"
 #include "goals/power_control.hpp"
+#include "solver/monitor.hpp"
 
 namespace cfcore {
 namespace {
@@ -21,6 +22,16 @@ Array downlink_powers(const Beams& beams, const Array& sinr) {
 enum class Start { anywhere, on_the_edge };
 
 class RateAscent {
+  static constexpr int patience = 100;             // passes without progress
+  static constexpr double steps_ahead = 30;        // steps that each gain a little can still add up to much
+  static constexpr double trial_steps_ahead = 4;   // the same for a trial, which may give up early
+  static constexpr double least_power_step = 0.1;  // after damping
+  static constexpr double floor_lift = 1.01;       // the most by which an SINR is raised to meet its floor
+  static constexpr double binding_load = 0.99, edge_markup = 1e3;  // for the first prices
+  static constexpr double unused_power_gain = 0.2;  // the share of a limit's unused power that a step gains
+  // Further than so many tolerances from settled, only this share of a negligible rate counts as such.
+  static constexpr double unsettled = 100, unsettled_share = 1e-6;
+
  public:
   RateAscent(Model& model, const RateGoal& goal, Uplink start, const Effort& effort, Start kind)
       : goal_(goal),
@@ -30,7 +41,6 @@ class RateAscent {
         at_(std::move(start)) {}
 
   Allocation run(std::optional<double> to_beat) {
-    constexpr int patience = 100;
     Stop stop = Stop::stalled;
     while (stop == Stop::stalled && passes_.count() - improved_at_ < patience) {
       if (!goal_.law) at_.powers *= goal_.limits.largest_trace(at_.weights) / at_.powers.sum();
@@ -59,7 +69,8 @@ class RateAscent {
 
   // The value nears its limit about geometrically.
   bool cannot_reach(double wanted, double before) const {
-    return passes_.count() > 2 && before > 0 && value_ > 0 && value_ + 4 * std::abs(value_ - before) < wanted;
+    return passes_.count() > 2 && before > 0 && value_ > 0 &&
+           value_ + trial_steps_ahead * std::abs(value_ - before) < wanted;
   }
 
   bool serves_all_floors(const Beams& beams) const {
@@ -76,10 +87,9 @@ class RateAscent {
   Downlink downlink_of(const Beams& beams) const {
     Downlink found{};
     found.uplink_sinr = beams.uplink_sinr(pick(at_.powers, beams.users), at_.weights);
-    // While the weights still move, a user who is held at their floor falls a little short of it in the
-    // uplink.
+    // While the weights move, a user who is held at their floor falls a little short of it in the uplink.
     const Array floors = pick(goal_.floors, beams.users) * (beams.error_factor() + 1e-9);
-    Array sent = downlink_powers(beams, found.uplink_sinr.max(floors.min(1.01 * found.uplink_sinr)));
+    Array sent = downlink_powers(beams, found.uplink_sinr.max(floors.min(floor_lift * found.uplink_sinr)));
     if (sent.sum() == 0) sent = downlink_powers(beams, found.uplink_sinr);
     found.amplitudes = times(beams.power, sent).sqrt();
     found.load = goal_.limits.any() ? goal_.limits.load(found.amplitudes).maxCoeff() : 0;
@@ -102,29 +112,25 @@ class RateAscent {
     const double gap = 1 - (found.sinr / found.uplink_sinr).minCoeff() / beams.error_factor();
     passes_.report(beams, value_, gap);
     at_.powers = for_all_users(beams, pick(at_.powers, beams.users));
-    Allocation candidate{{at_.weights, at_.powers, for_all_users(beams, found.sinr)},
-                         beams.point,
-                         found.amplitudes,
-                         value_,
-                         gap};
+    Uplink uplink{at_.weights, at_.powers, for_all_users(beams, found.sinr)};
+    Allocation candidate{std::move(uplink), beams.point, found.amplitudes, value_, gap};
 
     if (goal_.law && passes_.count() == 1) set_price_level(beams, found);
     const double left = move(beams, found.efficiency) / found.rate;
-    // Steps that each gain a little can still add up to much.
-    distance_ = std::max(gap, 30 * left);
+    distance_ = std::max(gap, steps_ahead * left);
+    record_.observe(distance_);
     const bool has_same_users = count_positive(at_.powers) == length(beams.users);
     const bool is_settled = is_valid && has_same_users && passes_.may_end() && distance_ <= effort_.tol;
-    if (value_ > best_.value * (1 + effort_.tol / 100) || distance_ < 0.9 * least_distance_)
+    if (value_ > best_.value * (1 + effort_.tol / 100) || record_.steps_since == 0)
       improved_at_ = passes_.count();
-    if ((passes_.count() - improved_at_) % 12 == 11) damp();
-    least_distance_ = std::min(least_distance_, distance_);
+    if (StepLengths::needs_damping(passes_.count() - improved_at_)) damp();
     if (is_settled || value_ > best_.value) best_ = std::move(candidate);
     return is_settled;
   }
 
   void damp() {
     if (!is_on_edge_) lengths_.damp();
-    power_step_ = std::max(power_step_ / 2, 0.1);
+    power_step_ = std::max(power_step_ / 2, least_power_step);
   }
 
   // A start fixes only the ratios of the prices. At the optimum the trace is what more power for all would
@@ -135,8 +141,9 @@ class RateAscent {
                             sinr.square() / (1 + sinr) * beams.uplink_noise(at_.weights) / sent);
     const double cost = found.efficiency * goal_.law->watts_per_unit() *
                         dot(found.amplitudes, goal_.law->marginal(found.amplitudes)) / 2;
-    const double markup = is_on_edge_ ? 1e3 : 1;
-    const double factor = markup * (found.load > 0.99 ? std::max(gain, cost) : cost) / at_.powers.sum();
+    const double markup = is_on_edge_ ? edge_markup : 1;
+    const double factor =
+        markup * (found.load > binding_load ? std::max(gain, cost) : cost) / at_.powers.sum();
     at_.powers *= factor;
     at_.weights /= factor;
   }
@@ -144,13 +151,14 @@ class RateAscent {
   // Chooses the next uplink powers and weights, and returns about the rate that this gains.
   double move(const Beams& beams, double efficiency) {
     const Array powers = pick(at_.powers, beams.users);
-    Array user_weights = goal_.user_weights;
-    if (goal_.law)
-      user_weights = (user_weights -
-                      efficiency * goal_.network.traffic_power(at_.weights) * goal_.shares / std::log(2.0))
-                         .max(1e-9 * user_weights);
+    Array net_weights = goal_.user_weights;
+    if (goal_.law) {
+      const Array traffic = goal_.network.traffic_power(at_.weights);
+      net_weights =
+          (net_weights - efficiency * traffic * goal_.shares / std::log(2.0)).max(1e-9 * net_weights);
+    }
     // Aiming a little above the floors keeps them in spite of rounding, and of scaling into the limits.
-    PowerControl control{pick(user_weights, beams.users),
+    PowerControl control{pick(net_weights, beams.users),
                          pick(goal_.floors, beams.users) * (beams.error_factor() + effort_.tol / 2),
                          powers / beams.noise,
                          multipliers_.size() > 0 ? pick(multipliers_, beams.users) : Array()};
@@ -167,7 +175,7 @@ class RateAscent {
 
     // A user whose rate is negligible, and still falls, is left out. While the prices are far from settled,
     // much less counts as negligible, since they may yet turn in that user's favour.
-    const double negligible = effort_.tol * (distance_ < 100 * effort_.tol ? 1 : 1e-6);
+    const double negligible = effort_.tol * (distance_ < unsettled * effort_.tol ? 1 : unsettled_share);
     const Array rates = control.user_weights * control.sinr.log1p();
     const auto fades = rates < negligible * rates.maxCoeff() && next_powers < powers && control.floors == 0;
     at_ = {lengths_.next(at_.weights, plain), for_all_users(beams, fades.select(0, next_powers)),
@@ -183,11 +191,8 @@ class RateAscent {
     const Array held = goal_.limits.hold(free, is_on.select(amplitudes / at_.weights, 0));
     const Array plain = is_on.select(held.max(1e-9 * held.maxCoeff()), 0);
     const Array step = (plain / at_.weights).log(), limits_share = 1 - held / free.max(1e-300);
-    gain +=
-        (is_on && held > 0)
-            .select(amplitudes.square() / at_.weights * (step.square() / 2 + 0.2 * limits_share * step.abs()),
-                    0)
-            .sum();
+    const auto gain_share = step.square() / 2 + unused_power_gain * limits_share * step.abs();
+    gain += (is_on && held > 0).select(amplitudes.square() / at_.weights * gain_share, 0).sum();
     return plain;
   }
 
@@ -200,7 +205,8 @@ class RateAscent {
   Array multipliers_;  // as in PowerControl, for all users
   Allocation best_;
   double value_ = 0;  // of the latest pass, or zero if it fell short of a floor
-  double distance_ = 1, least_distance_ = infinity;
+  double distance_ = 1;
+  LeastDistance record_;
   double power_step_ = 1;  // the share of the users' step that is taken
   Index improved_at_ = 0;
 };
@@ -208,12 +214,13 @@ class RateAscent {
 // The max-min of the floors, which meets them if anything does. Users who have none get a little power.
 Allocation max_min_of_floors(Model& model, const RateGoal& goal, const Uplink& start, const Effort& effort) {
   constexpr Index most_passes = 1000;
+  constexpr double largest_tol = 1e-5, floorless_share = 1e-6;
   const Uplink alone{start.weights, model.lone_uplink_powers(start.weights) * goal.floors, goal.floors};
   Allocation fair = maximize_least_sinr(model, goal.limits, goal.floors, alone,
-                                        {std::min(effort.tol, 1e-5), most_passes, effort.on_pass});
+                                        {std::min(effort.tol, largest_tol), most_passes, effort.on_pass});
   if (!(fair.value > 0)) return fair;
   Array& powers = fair.uplink.powers;
-  powers = (goal.floors == 0 && start.powers > 0).select(1e-6 * powers.sum(), powers);
+  powers = (goal.floors == 0 && start.powers > 0).select(floorless_share * powers.sum(), powers);
   return fair;
 }
 

@@ -24,8 +24,8 @@ class LoopSplitter {
   // counts the complex multiplications of all.
   template <class Body>
   void split(Index count, Index step, Load load, Index products, Body body) const {
-    constexpr Index worth_a_thread = 8000;
-    const Index parts = std::min({Index{size()}, products / worth_a_thread, count / step});
+    constexpr Index products_per_thread = 8000;
+    const Index parts = std::min({Index{size()}, products / products_per_thread, count / step});
     if (parts <= 1) return body(Index{0}, count, Index{0});
     const auto cut = [&](Index part) {
       const double share = static_cast<double>(part) / static_cast<double>(parts);

@@ -8,6 +8,9 @@
 namespace cfcore {
 
 class Anderson {
+  static constexpr Index memory = 10;    // steps
+  static constexpr double ridge = 1e-8;  // on the normal equations, since the steps become nearly parallel
+
  public:
   void forget() { steps_.clear(); }
 
@@ -36,9 +39,6 @@ class Anderson {
   struct Step {
     Array residual, image;
   };
-
-  static constexpr Index memory = 10;
-  static constexpr double ridge = 1e-8;
 
   Vector<Step> steps_;
 };

@@ -10,6 +10,11 @@ namespace {
 
 // Newton's method on the dual function, each value of which is a box QP.
 struct BallQp {
+  static constexpr int most_trials = 60;
+  static constexpr double backtrack = 4, least_share = 1e-6;  // of the line search
+  static constexpr double small_violation = 1e-3;  // below it, the value changes by less than its rounding
+  static constexpr double least_response = 1e-4, most_response = 0.1;  // assumed of a ball that has none
+
   struct Trial {
     Array multipliers, step, norms;
     Matrix hessian;
@@ -63,8 +68,8 @@ struct BallQp {
     // A ball whose variables are all at their bounds does not respond until its multiplier frees one.
     for (Index b = 0; b < count; ++b) {
       if (response(b, b) == 0)
-        response(b, b) =
-            fallback[b] * std::clamp(std::abs(descent[b]) / std::pow(balls[b].radius, 2), 1e-4, 0.1);
+        response(b, b) = fallback[b] * std::clamp(std::abs(descent[b]) / std::pow(balls[b].radius, 2),
+                                                  least_response, most_response);
     }
     const auto move_for = [&](const Array& aim) {
       return solve_box_qp(response, aim, -at.multipliers, Array::Constant(count, infinity), 1e-12, interrupt);
@@ -87,20 +92,19 @@ Array solve_ball_qp(const Matrix& hessian, const Array& gradient, const Array& l
                     const Array& offset, Vector<Ball>& balls, double accuracy, double ridge,
                     Interrupt& interrupt) {
   if (balls.empty()) return solve_box_qp(hessian, gradient, lower, upper, ridge, interrupt);
-  constexpr int most_trials = 60;
-  constexpr double least_share = 1e-6;
   const BallQp problem{hessian, gradient, lower, upper, offset, balls, ridge, interrupt};
   Array guess(length(balls));
   for (Index b = 0; b < length(balls); ++b) guess[b] = balls[b].multiplier;
   BallQp::Trial at = problem.minimise(guess);
   Array move;
   double share = 1;
-  for (int trials = 0; trials < most_trials && at.violation > accuracy && share > least_share; ++trials) {
+  for (int trials = 0; trials < BallQp::most_trials && at.violation > accuracy && share > BallQp::least_share;
+       ++trials) {
     if (share == 1) move = problem.newton_move(at);
     BallQp::Trial trial = problem.minimise((at.multipliers + share * move).max(0.0));
-    // Close to the answer, the value changes by less than its rounding.
-    const bool better = trial.value > at.value || (at.violation < 1e-3 && trial.violation < at.violation / 2);
-    share = better ? 1 : share / 4;
+    const bool better = trial.value > at.value ||
+                        (at.violation < BallQp::small_violation && trial.violation < at.violation / 2);
+    share = better ? 1 : share / BallQp::backtrack;
     if (better) at = std::move(trial);
   }
   for (Index b = 0; b < length(balls); ++b) balls[b].multiplier = at.multipliers[b];

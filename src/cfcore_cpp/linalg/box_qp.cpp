@@ -8,6 +8,9 @@ namespace {
 
 // Works on the problem scaled to a unit diagonal, but makes no copy of the Hessian.
 class BoxQp {
+  static constexpr int block_patience = 3;  // rounds of block pivoting that leave no fewer variables wrong
+  static constexpr double ridge_growth = 30, largest_ridge = 1e6;  // while the factorisation fails
+
  public:
   BoxQp(const Matrix& hessian, const Array& gradient, const Array& lower, const Array& upper, double ridge,
         Interrupt& interrupt)
@@ -74,7 +77,7 @@ class BoxQp {
     free_ = indices_where(size_, [&](Index i) { return side_[i] == 0; });
     const Index count = length(free_), *const free = free_.data();
     const double* const scale = scale_.data();
-    for (;; ridge_ *= 30) {
+    for (;; ridge_ *= ridge_growth) {
       for (Index j = 0; j < count; ++j) {
         double* const column = &factor_(0, j);
         const double *const source = &hessian_(0, free[j]), own = scale[free[j]];
@@ -82,7 +85,7 @@ class BoxQp {
         column[j] = 1 + ridge_;
         for (Index i = j + 1; i < count; ++i) column[i] = source[free[i]] * scale[free[i]] * own;
       }
-      if (cholesky(factor_, count, interrupt_) || ridge_ > 1e6) return;
+      if (cholesky(factor_, count, interrupt_) || ridge_ > largest_ridge) return;
     }
   }
 
@@ -93,13 +96,12 @@ class BoxQp {
     solve_upper(factor_, move_.data(), length(free_));
   }
 
-  // Changes the side of every variable that is wrong at once. This usually ends in a few rounds, but may
-  // cycle.
+  // Block principal pivoting: all wrong variables change sides at once. It is usually quick, but may cycle.
   bool pivot_in_blocks() {
     step_ = -gradient_;
     clamp_and_take_sides();
     Index fewest_wrong = size_ + 1;
-    for (int patience = 3; patience > 0;) {
+    for (int patience = block_patience; patience > 0;) {
       factor_free_variables();
       for (const Index i : free_) step_[i] = 0;  // or a wild earlier value would leave its rounding behind
       find_slope();

@@ -11,6 +11,8 @@
 
 namespace cfcore {
 
+inline constexpr double useless_error = 1e-2;  // from this relative error on, rounding has swamped a pass
+
 // What fixes the directions. Each of the powers is the uplink power times its user's noise, which is the
 // uplink power at unit noise. Multiplying the weights and dividing the powers by one factor changes nothing.
 struct Uplink {
@@ -30,7 +32,7 @@ struct Beams {
   }
   Array downlink_sinr(const Array& sent) const { return sent / (times(coupling, sent) + noise); }
 
-  bool is_usable() const { return error < 1e-2; }
+  bool is_usable() const { return error < useless_error; }
   // The most by which rounding can have moved an SINR, as a factor.
   double error_factor() const { return 1 + 2 * error; }
 

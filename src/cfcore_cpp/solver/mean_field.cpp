@@ -15,6 +15,17 @@ namespace {
 constexpr double least_antennas = 96;  // with fewer antennas on, a Hessian over all of them is as quick
 
 class MeanFieldIteration {
+  static constexpr int patience = 24, setback_period = 4;  // in steps without progress
+  static constexpr double damping_per_gap = 0.3;           // so that steps lengthen as the gap closes
+  static constexpr double least_damping = 0.01, damping_growth = 4;  // of what setbacks add
+  static constexpr double mixing_distance = 0.02;    // within it, steps are alike enough to be mixed
+  static constexpr double least_contraction = 0.01;  // of the distance, that a step may expect
+  // The dense response is measured from this gap on, again until that has happened within the first distance,
+  // and no more within the second, while steps make progress.
+  static constexpr double dense_gap = 0.3, recent_distance = 0.01, late_distance = 1e-5;
+  // It has so many antennas beyond the undecided, and may always have so many in all. Setbacks add to both.
+  static constexpr Index spare_antennas = 64, always_affordable = 256;
+
  public:
   MeanFieldIteration(Run& run, Iterate start) : run_(run), goal_(run.goal()), at_(std::move(start)) {}
 
@@ -27,12 +38,9 @@ class MeanFieldIteration {
   }
 
  private:
-  static constexpr int patience = 24;
-  static constexpr double mixing_distance = 0.02;  // within it, steps are alike enough to be mixed
-
   bool take_step() {
     Interrupt& interrupt = run_.model().interrupt();
-    const double damping = 0.3 * std::min(at_.certificate.gap, 1.0) + added_damping_;
+    const double damping = damping_per_gap * std::min(at_.certificate.gap, 1.0) + added_damping_;
     const Forecast forecast =
         mean_field_step(at_, dense_, goal_.cost.limits.tightened(run_.margin(at_)), damping, interrupt);
     if (!forecast.weights.allFinite() || forecast.bound_multipliers.hasNaN()) return false;
@@ -59,26 +67,25 @@ class MeanFieldIteration {
     request.leeway.expected_distance =
         contraction_ *
         std::max(certificate.gap, certificate.excess * goal_.tol / (run_.margin(at_) + largest_excess));
-    if ((certificate.gap < 0.3 || record_.steps_since > 0) && !suffices(forecast))
+    if ((certificate.gap < dense_gap || record_.steps_since > 0) && !suffices(forecast))
       request.hessian_antennas = most_undecided(forecast);
     return request;
   }
 
   // Whether the dense response at hand is recent, and has the undecided antennas.
   bool suffices(const Forecast& forecast) const {
-    if (dense_.antennas.empty() || measured_at_ > 0.01) return false;
+    if (dense_.antennas.empty() || measured_at_ > recent_distance) return false;
     const Index wanted = std::min((forecast.bound_multipliers < 1).count(), length(dense_.antennas) - 1);
-    const bool is_late = at_.distance() < 1e-5 && record_.steps_since == 0;
+    const bool is_late = at_.distance() < late_distance && record_.steps_since == 0;
     return is_late || (pick(forecast.bound_multipliers, dense_.antennas) < 1).count() >= wanted;
   }
 
   Indices most_undecided(const Forecast& forecast) const {
-    constexpr Index always_affordable = 256;
-    const Index spare = 64 * (1 + setbacks_);
-    Indices chosen = positive_entries(at_.slopes);
-    Index count = std::min(length(chosen), (forecast.bound_multipliers < 1).count() + spare);
-    while (count > always_affordable + 64 * setbacks_ && !is_affordable(run_, count)) count -= 1 + count / 8;
+    const Index extra = spare_antennas * setbacks_;
     const Array& key = forecast.bound_multipliers;
+    Indices chosen = positive_entries(at_.slopes);
+    Index count = std::min(length(chosen), (key < 1).count() + spare_antennas + extra);
+    while (count > always_affordable + extra && !is_affordable(run_, count)) count -= 1 + count / 8;
     std::nth_element(chosen.begin(), chosen.begin() + count - 1, chosen.end(),
                      [&](Index a, Index b) { return std::pair(key[a], a) < std::pair(key[b], b); });
     chosen.resize(count);
@@ -91,13 +98,14 @@ class MeanFieldIteration {
       dense_ = DenseResponse(next, run_.model().interrupt());
       measured_at_ = next.distance();
     }
-    contraction_ = std::clamp(std::sqrt(contraction_ * next.distance() / at_.distance()), 0.01, 1.0);
+    contraction_ =
+        std::clamp(std::sqrt(contraction_ * next.distance() / at_.distance()), least_contraction, 1.0);
     record_.observe(next.distance());
     if (record_.steps_since == 0) {
       added_damping_ *= 0.5;
       next.copy_to(best_);
-    } else if (record_.steps_since % 4 == 0) {
-      added_damping_ = std::clamp(4 * added_damping_, 0.01, 1.0);
+    } else if (record_.steps_since % setback_period == 0) {
+      added_damping_ = std::clamp(damping_growth * added_damping_, least_damping, 1.0);
       ++setbacks_;
       measured_at_ = infinity;
       anderson_.forget();

@@ -11,6 +11,17 @@
 namespace cfcore {
 namespace {
 
+namespace field_tuning {
+constexpr int most_steps = 40;          // of Newton's method on the scales
+constexpr double accuracy = 1e-3;       // of a step, as a share of the distance
+constexpr double scale_damping = 1e-6;  // in that method
+constexpr double dense_damping = 1e-3;  // of the scales in the dense problem, and of its response
+constexpr double slight_effect =
+    0.02;  // with less on its own slope, an antenna counts as off, which is cheaper
+constexpr double full_budget = 0.999;  // the share of its power from which a budget counts as binding
+constexpr double ap_coupling = 4;      // an AP's antennas move one another more than they move themselves
+}  // namespace field_tuning
+
 // The amplitudes that maximise sum((s - 1) t - stiffness (t - start)^2 / 2) within the limits.
 struct Reaction {
   Array slopes, amplitudes;
@@ -36,13 +47,13 @@ class MeanFieldProblem {
 
   // Newton's method on the dual function, which is concave in the scales.
   void settle(double accuracy) {
-    constexpr int most_steps = 40;
-    for (int step = 0; step < most_steps; ++step) {
+    for (int step = 0; step < field_tuning::most_steps; ++step) {
       interrupt_.check();
       const Array shortfall = traces_ - scales_ * times(slope_terms_, now_.amplitudes / now_.slopes);
       if ((shortfall.abs() <= accuracy * traces_).all()) return;
       Array move = shortfall;
-      if (!solve_positive_definite(dual_curvature(compliance(), 1e-6), move, interrupt_)) return;
+      Matrix curvature = dual_curvature(compliance(), field_tuning::scale_damping);
+      if (!solve_positive_definite(std::move(curvature), move, interrupt_)) return;
       double share = 1 / std::max({1.0, -2 * (move / scales_).minCoeff(), (move / scales_).maxCoeff()});
       for (;; share /= 3) {
         if (!(share > 1e-12)) return;
@@ -149,7 +160,7 @@ class MeanFieldProblem {
       for (Index k = 0; k < normals.cols(); ++k)
         normals(p, k) = scales_[k] * slope_terms_(k, n) / now_.slopes[n];
     }
-    const Matrix curvature = dual_curvature(following, 1e-3);
+    const Matrix curvature = dual_curvature(following, field_tuning::dense_damping);
     const Array amplitudes = pick(now_.amplitudes, antennas), start = pick(start_, antennas),
                 most = pick(limits_.antenna, antennas);
     Matrix whole = response;
@@ -181,10 +192,9 @@ class MeanFieldProblem {
     // An AP's antennas share a budget's multiplier, and so are judged together.
     for (const Budget& budget : limits_.budgets) {
       const auto amplitudes = budget.of(now_.amplitudes);
-      if (amplitudes.square().sum() < 0.999 * budget.limit * budget.limit) continue;
-      // They move one another more than they move themselves.
+      if (amplitudes.square().sum() < field_tuning::full_budget * budget.limit * budget.limit) continue;
       const double shared = ((budget.of(predicted) - 1) * amplitudes).sum() /
-                            (4 * budget.of(stiffness_) * amplitudes.square()).sum();
+                            (field_tuning::ap_coupling * budget.of(stiffness_) * amplitudes.square()).sum();
       for (Index n = budget.first; n < budget.first + budget.size; ++n)
         ratios[n] = shared + (now_.amplitudes[n] > 0 ? 0 : ratios[n]);
     }
@@ -205,19 +215,18 @@ class MeanFieldProblem {
 
 DenseResponse::DenseResponse(const Iterate& measured, Interrupt& interrupt)
     : antennas(measured.hessian_antennas) {
-  constexpr double slight = 0.02, damping = 1e-3;
   Matrix rest = measured.hessian;
   const Matrix factor = low_rank_factor(measured.slope_terms, measured.weights, antennas);
   add_outer(rest, -1, factor, factor);
   const Array weights = pick(measured.weights, antennas), slopes = pick(measured.slopes, antennas).max(1e-30);
-  // An antenna with a slight effect on itself may count as off, which is far cheaper.
-  const Array felt = (weights * diagonal(rest) > 2 * slight * slopes.square()).select(weights, 0);
-  response = amplitude_curvature(std::move(rest), felt, slopes, damping, interrupt);
+  const Array felt =
+      (weights * diagonal(rest) > 2 * field_tuning::slight_effect * slopes.square()).select(weights, 0);
+  response = amplitude_curvature(std::move(rest), felt, slopes, field_tuning::dense_damping, interrupt);
 }
 
 Forecast mean_field_step(const Iterate& at, const DenseResponse& dense, const Limits& limits, double damping,
                          Interrupt& interrupt) {
-  const double accuracy = std::max(1e-14, 1e-3 * std::min(at.distance(), 1.0));
+  const double accuracy = std::max(1e-14, field_tuning::accuracy * std::min(at.distance(), 1.0));
   MeanFieldProblem field(at, limits, damping, interrupt);
   field.settle(accuracy);
   return field.finish(dense, accuracy);

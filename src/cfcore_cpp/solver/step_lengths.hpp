@@ -8,11 +8,20 @@ namespace cfcore {
 
 // Lengthens the steps of weights that keep their direction, and shortens those of weights that swing.
 class StepLengths {
+  static constexpr double usual_length = 2, shortest = 0.01, longest = 1e4;  // in plain steps
+  static constexpr double momentum = 0.4, largest_move = 2;                  // the latter in nepers
+  static constexpr double shrink = 0.7, recovery = 1.1;  // on a length that swings, and on a short one
+  static constexpr double stuck_share = 0.8,
+                          growth = 0.7;       // a plain step that keeps this share grows by that
+  static constexpr int damping_period = 12;   // in steps without progress
+  static constexpr double least_scale = 0.1;  // after damping
+
  public:
   // From the weights and where a plain step would take them.
   Array next(const Array& weights, const Array& plain);
-  // Shortens all later steps, for an iteration that makes no progress and probably cycles.
-  void damp() { scale_ = std::max(scale_ / 2, 0.1); }
+  // An iteration that makes no progress probably cycles. Damping shortens all of its later steps.
+  static bool needs_damping(Index idle_steps) { return (idle_steps + 1) % damping_period == 0; }
+  void damp() { scale_ = std::max(scale_ / 2, least_scale); }
 
  private:
   double scale_ = 1;

@@ -10,7 +10,7 @@
 namespace cfcore {
 namespace {
 
-constexpr double useless_error = 1e-2;
+constexpr double rounding_allowance = 10;         // a step of fewer rounding errors counts as settled
 constexpr double largest_balancing_error = 1e-4;  // too large to balance the users by
 constexpr double largest_settling_error = 1e-3;   // with more, settling goes on in double precision
 constexpr double hessian_reach = 0.2;   // a Hessian taken with duals further from settled is taken again
@@ -191,7 +191,7 @@ class Sinr::Evaluation {
     const Powers& met = found_powers();
     const double error = point_.quality.error;
     Array factors = (model_.demands_.samples > 0).select(met.system.solve_transposed(noise), 1);
-    const double unsettled = std::max((factors - 1).abs().maxCoeff() - 10 * error,
+    const double unsettled = std::max((factors - 1).abs().maxCoeff() - rounding_allowance * error,
                                       std::sqrt(2 * std::max(1 - point_.bound_share - error, 0.0)));
     if (has_curvature && (unsettled < hessian_reach || is_last_pass()))
       hessian_ = trace_hessian(found.sums, met.system, outputs_.hessian_antennas, weights_, powers_.downlink,

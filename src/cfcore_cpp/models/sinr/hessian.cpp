@@ -23,6 +23,7 @@ void make_homogeneous(Matrix& hessian, const Array& weights, const Array& square
 // virtual antenna, and through the error covariance acts like a move of the real ones: that is `effect`.
 Matrix trace_hessian(const SinrSums& sums, const MMatrix& system, const Indices& antennas,
                      const Array& weights, const Array& assumed, const Array& downlink) {
+  constexpr double least_diagonal = 1e-3;  // as a share of that at fixed uplink powers
   const Index size = length(antennas), users = assumed.size();
   const Matrix slope_terms = to_matrix(sums.slope_terms), curvature = to_matrix(sums.curvature);
   const Array own_weights = pick(weights, antennas),
@@ -46,7 +47,8 @@ Matrix trace_hessian(const SinrSums& sums, const MMatrix& system, const Indices&
   const double scale = 2 * dot(own_weights, squared_slopes) / dot(own_weights, assumed_squares);
   hessian *= scale;
   make_homogeneous(hessian, own_weights, squared_slopes);
-  for (Index p = 0; p < size; ++p) hessian(p, p) = std::max(hessian(p, p), 1e-3 * scale * direct[p]);
+  for (Index p = 0; p < size; ++p)
+    hessian(p, p) = std::max(hessian(p, p), least_diagonal * scale * direct[p]);
   return hessian;
 }
 

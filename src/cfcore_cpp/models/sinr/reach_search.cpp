@@ -6,12 +6,6 @@
 namespace cfcore {
 
 Array ReachSearch::step(const Links& links, const Array& noise, double error) {
-  constexpr double fastest = 1e4;          // the error may grow as much in one step
-  constexpr double largest_error = 1e-5;   // leaves the proof sharp to 0.001 dB
-  constexpr double narrow_bracket = 1.01;  // 0.04 dB
-  constexpr double settled_share = 1.0005;
-  constexpr double margin_db = 0.1;  // on the very edge, the power has no bound
-
   const double total = links.normalised_uplink.sum();
   growth_ = std::min(growth_ * growth_, fastest);
   double growth = std::min({growth_, ceiling_ / grown_, largest_error / error});
@@ -35,8 +29,6 @@ Array ReachSearch::step(const Links& links, const Array& noise, double error) {
 bool ReachSearch::retreat(Array& uplink) {
   // Balancing may take the others' powers so low that they no longer hide one user's singular covariance.
   // The total then has to come down too.
-  constexpr int most_retreats = 6;
-  constexpr double descent = 1e-3;
   if (uplink.size() == 0 || retreats_ == most_retreats) return false;
   uplink *= retreats_++ > 0 ? descent : 1;
   ceiling_ = 0;

@@ -13,6 +13,14 @@
 namespace cfcore {
 
 class ReachSearch {
+  static constexpr double fastest = 1e4;  // growth of the total in one step; the error may grow as much
+  static constexpr double largest_error = 1e-5;    // leaves the proof sharp to 0.001 dB
+  static constexpr double narrow_bracket = 1.01;   // 0.04 dB
+  static constexpr double settled_share = 1.0005;  // a back-off that falls by less has settled
+  static constexpr double margin_db = 0.1;         // on the very edge, the power has no bound
+  static constexpr double descent = 1e-3;          // of the total, in a retreat
+  static constexpr int most_retreats = 6, most_steps_at_horizon = 25;
+
  public:
   // From a pass whose directions cannot meet the targets, the factors for the next uplink powers.
   Array step(const Links& links, const Array& noise, double error);
@@ -26,8 +34,6 @@ class ReachSearch {
   const std::optional<Refutation>& refutation() const { return refutation_; }
 
  private:
-  static constexpr int most_steps_at_horizon = 25;
-
   double ceiling_ = 1e24;  // 240 dB above the first total
   double growth_ = 2, grown_ = 1, backoff_ = infinity;
   int steps_at_horizon_ = 0, retreats_ = 0;

@@ -31,6 +31,7 @@ class BlockSolver {
   using Vec = Lanes<Real>;
   using Entry = Complex<Real>;
   static constexpr double epsilon = std::numeric_limits<Real>::epsilon();
+  static constexpr double largest_error = 1e-3;  // with more, users cannot be told from dependent ones
 
  public:
   explicit BlockSolver(const KernelContext& context)
@@ -175,10 +176,10 @@ class BlockSolver {
     return sum;
   }
 
-  // With fewer than three correct digits, users cannot be told from dependent ones.
   ZeroForcingReport judge(Vec amplification) const {
     for (int lane = 0; lane < place_.used; ++lane) {
-      if (!(epsilon * amplification[lane] < 1e-3)) return {infinity, 0, 0, 0, place_.subcarriers[lane]};
+      if (!(epsilon * amplification[lane] < largest_error))
+        return {infinity, 0, 0, 0, place_.subcarriers[lane]};
     }
     return {epsilon * largest(amplification)};
   }

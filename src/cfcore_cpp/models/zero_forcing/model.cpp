@@ -9,6 +9,14 @@
 namespace cfcore {
 namespace {
 
+// A rough Hessian pays where an exact one costs many passes, and holds where the entries between APs have
+// many more terms to average over than there are antennas. It needs at least these, and more than this
+// effort.
+namespace rough_hessian_needs {
+constexpr Index subcarriers = 32, links_per_antenna = 4, aps = 3, antennas = 128;
+constexpr double effort = 2;
+}  // namespace rough_hessian_needs
+
 Reals target_scales(const Problem& problem) {
   const bool varies = std::max(length(problem.target_snr), length(problem.noise_powers)) > problem.users;
   Reals scales;
@@ -63,12 +71,13 @@ ZeroForcing::ZeroForcing(const Problem& problem, const Indices& columns, const I
   kernel_ = native::zero_forcing_kernel(context());
 }
 
-// It pays where an exact Hessian costs many passes, and holds where the entries between APs have many more
-// terms to average over than there are antennas.
 bool ZeroForcing::suits_rough_hessian(Index antennas) const {
+  namespace needs = rough_hessian_needs;
   const Channel& channel = units_.channel;
-  return channel.schedule.full && channel.subcarriers >= 32 && channel.schedule.links >= 4 * antennas &&
-         antennas >= 3 * largest_ap_ && antennas >= 128 && Model::hessian_effort(antennas, false) > 2;
+  return channel.schedule.full && channel.subcarriers >= needs::subcarriers &&
+         channel.schedule.links >= needs::links_per_antenna * antennas &&
+         antennas >= needs::aps * largest_ap_ && antennas >= needs::antennas &&
+         Model::hessian_effort(antennas, false) > needs::effort;
 }
 
 double ZeroForcing::hessian_effort(Index antennas, bool rough) const {
