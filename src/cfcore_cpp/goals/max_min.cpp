@@ -20,10 +20,10 @@ Perron balance(Matrix coupling, const Array& noise, const Array& shares, const A
 }
 
 class MaxMin {
-  static constexpr int patience = 100;          // passes without progress
-  static constexpr double near_rounding = 100;  // a gap of fewer rounding errors is blamed on them
-  // A retreat aims at this error, with a factor on the power between these two.
-  static constexpr double retreat_error = 1e-5, deepest_retreat = 1e-4, least_retreat = 1e-2;
+  static constexpr int patience = 100;           // passes without progress
+  static constexpr double near_rounding = 100;   // a gap of fewer rounding errors is blamed on them
+  static constexpr double retreat_error = 1e-5;  // what a retreat aims at
+  static constexpr double deepest_retreat = 1e-4, least_retreat = 1e-2;  // its factor on the power
 
  public:
   MaxMin(Model& model, const Limits& limits, const Array& targets, Uplink start, const Effort& effort)

@@ -1,9 +1,8 @@
-// The largest factor by which all targets can be multiplied within the limits.
+// The largest c such that SINR_k >= c target_k for all users, within the limits.
 //
-// Every precoder within the limits has a trace of at most B, for any weights. Where the powers add up to B,
-// no precoder gives every user more than their uplink SINR, which is the upper bound. Downlink powers on the
-// same directions, scaled into the limits, give the lower one. The weights of APs above their limits then
-// fall, and the others rise.
+// Let B be the largest sum(t^2 / x) within the limits, and scale the uplink powers so that they sum to B. No
+// precoder can then reach a higher c than the best user has in the uplink. Downlink powers on the same
+// directions, scaled into the limits, give the lower bound. See "Objectives" in docs/how-it-works/solver.md.
 #pragma once
 
 #include "goals/iteration.hpp"

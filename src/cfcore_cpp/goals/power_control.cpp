@@ -2,8 +2,8 @@
 
 namespace cfcore {
 
-// Each step gives a user the uplink power at which their gain equals what they cost in trace and in
-// interference. The downlink powers that price the interference follow in the same steps.
+// Iterates the KKT conditions  multiplier_k = q_k (trace_price noise_k + (coupling p)_k), where the downlink
+// power p_k is multiplier_k SINR_k / q_k. Above its floor, a multiplier is u_k SINR_k / (1 + SINR_k).
 void PowerControl::improve(const Beams& beams, const Array& uplink_noise, std::optional<double> trace) {
   constexpr int steps = 12;
   constexpr double largest_rise = 10, largest_fall = 1e-2;  // further off, the directions would not suit

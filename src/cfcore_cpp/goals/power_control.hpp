@@ -1,5 +1,6 @@
-// The users' powers on fixed directions: the most user_weights . ln(1 + SINR), less the trace, with every
-// SINR at its floor or above. If the trace is given instead, its price follows from that.
+// The uplink powers q on fixed directions, in the symbols of models/beams.hpp and with user weights u:
+//   maximise  sum_k u_k ln(1 + SINR_k) - q . noise  subject to  SINR_k >= floor_k.
+// The trace q . noise may be fixed instead. See "Objectives" in docs/how-it-works/solver.md.
 #pragma once
 
 #include <optional>
@@ -15,8 +16,7 @@ struct PowerControl {
   // One entry for each user of the beams.
   Array user_weights, floors;
   Array uplink;
-  Array
-      multipliers;  // the Lagrangian's derivatives by ln SINR, which include the floors'. It may start empty.
+  Array multipliers;  // of each ln SINR, with that of its floor included. It may start empty.
   Array sinr = {};
 };
 

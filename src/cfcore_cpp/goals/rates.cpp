@@ -29,8 +29,7 @@ class RateAscent {
   static constexpr double floor_lift = 1.01;       // the most by which an SINR is raised to meet its floor
   static constexpr double binding_load = 0.99, edge_markup = 1e3;  // for the first prices
   static constexpr double unused_power_gain = 0.2;  // the share of a limit's unused power that a step gains
-  // Further than so many tolerances from settled, only this share of a negligible rate counts as such.
-  static constexpr double unsettled = 100, unsettled_share = 1e-6;
+  static constexpr double unsettled = 100, unsettled_share = 1e-6;  // for leaving users out
 
  public:
   RateAscent(Model& model, const RateGoal& goal, Uplink start, const Effort& effort, Start kind)
@@ -183,8 +182,8 @@ class RateAscent {
     return gain;
   }
 
-  // Prices each watt at what it costs in bits per joule, and higher where a limit would be passed. What the
-  // step gains is of second order, except for power that a limit's price has left unused.
+  // 1 / x = efficiency f'(t) / (2 t), for the amplifiers' watts f, and more where a limit would be passed.
+  // What the step gains is of second order, except for power that a limit's price has left unused.
   Array weights_at_cost(const Array& amplitudes, double efficiency, double& gain) const {
     const auto is_on = at_.weights > 0;
     const Array free = goal_.law->weights_for(amplitudes) * (2 / (efficiency * goal_.law->watts_per_unit()));

@@ -1,8 +1,8 @@
-// A local optimum of the weighted sum rate, or of that over the network's power.
+// A local maximum of R = sum_k u_k ln(1 + SINR_k) for user weights u, or of R over the network's power,
+// within the limits and above the floors. See "Objectives" in docs/how-it-works/solver.md.
 //
-// One over a weight is the price of a watt on that antenna, in nats. Each pass gives directions for the
-// present prices and uplink powers. On them the users' powers are chosen, which is a problem in one unknown
-// for each user, and then the prices move towards the limits and the amplifiers' marginal cost.
+// One over a weight is the price of a watt on that antenna. On each pass's directions, PowerControl chooses
+// the users' powers. The prices then move towards the limits and the amplifiers' marginal cost.
 #pragma once
 
 #include "cost/network.hpp"

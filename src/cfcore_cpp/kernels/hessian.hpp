@@ -1,4 +1,5 @@
-// The Hessian of the trace in the weights, summed in two by two tiles of its lower triangle.
+// The Hessian of the trace in the weights, summed in two by two tiles of its lower triangle. With y = A^-1 h,
+// it is  2 sum_q Re[(h_n^H y_m) conj(y_n^H y_m)]. See "Zero forcing" in docs/how-it-works/solver.md.
 #pragma once
 
 #include <algorithm>
@@ -81,7 +82,7 @@ CFCORE_KERNEL void add_hessian_rows(const HessianFactors<Real>& factors, const I
   }
 }
 
-// Adds Re[(h_n^H y_m) conj(s_n^H s_m)] of one block.
+// Adds Re[(h_n^H y_m) conj(s_n^H s_m)] of one block, without the factor 2.
 template <class Real>
 void add_hessian(const HessianFactors<Real>& factors, const Indices& antennas, Real* sums,
                  Interrupt& interrupt, LoopSplitter splitter = {}) {

@@ -1,4 +1,5 @@
-// Anderson acceleration of a fixed-point iteration.
+// Anderson acceleration of x <- g(x). The next point is sum_i a_i g(x_i) over recent steps, with the a that
+// sums to 1 and minimises |importance * sum_i a_i (g(x_i) - x_i)|.
 #pragma once
 
 #include <utility>
@@ -14,8 +15,7 @@ class Anderson {
  public:
   void forget() { steps_.clear(); }
 
-  // The iteration leads from `point` to `image`. Returns the mix of recent images whose residuals, each
-  // entry times its `importance`, have the least norm.
+  // `image` is g(point).
   Array mix(const Array& point, Array image, const Array& importance, Interrupt& interrupt) {
     if (length(steps_) == memory) steps_.erase(steps_.begin());
     steps_.push_back({image - point, image});

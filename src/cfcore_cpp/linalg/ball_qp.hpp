@@ -1,4 +1,5 @@
-// A box QP in which, besides, some groups of variables must stay within balls.
+// The programme of box_qp.hpp, with |(offset + d)(variables)| <= radius for each ball, which is an AP's
+// budget. See "Limits" in docs/how-it-works/solver.md.
 #pragma once
 
 #include "linalg/dense.hpp"
@@ -11,8 +12,7 @@ struct Ball {
   double multiplier;  // a guess, and then the answer
 };
 
-// As solve_box_qp, with |(offset + d)(variables)| <= radius for each ball, to within `accuracy` relative.
-// The balls share no variable, and the box holds d = -offset or comes close to it.
+// The balls share no variable, and hold to a relative `accuracy`. The box holds d = -offset, or nearly.
 Array solve_ball_qp(const Matrix& hessian, const Array& gradient, const Array& lower, const Array& upper,
                     const Array& offset, Vector<Ball>& balls, double accuracy, double ridge,
                     Interrupt& interrupt);

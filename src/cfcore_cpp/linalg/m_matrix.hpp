@@ -1,4 +1,4 @@
-// Systems with a diagonal less a non-negative matrix, as in every power control problem.
+// Power control's systems (diag(d) - G) p = b with G >= 0, solved by LU without pivoting.
 #pragma once
 
 #include "linalg/arrays.hpp"

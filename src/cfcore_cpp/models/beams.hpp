@@ -3,6 +3,7 @@
 // With downlink powers p, user k's SINR is  p_k / ((coupling p)_k + noise_k), and the antennas send
 // `power` times p watts. With uplink powers q it is  q_k / ((coupling^T q)_k + gathered_k). Where the two
 // give the same SINRs, the trace sum(watts / weights) is q . noise.
+// See "Objectives" in docs/how-it-works/solver.md.
 #pragma once
 
 #include "linalg/dense.hpp"

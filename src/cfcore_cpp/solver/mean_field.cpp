@@ -20,11 +20,10 @@ class MeanFieldIteration {
   static constexpr double least_damping = 0.01, damping_growth = 4;  // of what setbacks add
   static constexpr double mixing_distance = 0.02;    // within it, steps are alike enough to be mixed
   static constexpr double least_contraction = 0.01;  // of the distance, that a step may expect
-  // The dense response is measured from this gap on, again until that has happened within the first distance,
-  // and no more within the second, while steps make progress.
-  static constexpr double dense_gap = 0.3, recent_distance = 0.01, late_distance = 1e-5;
-  // It has so many antennas beyond the undecided, and may always have so many in all. Setbacks add to both.
-  static constexpr Index spare_antennas = 64, always_affordable = 256;
+  static constexpr double dense_gap = 0.3;           // below it, passes measure a dense response
+  static constexpr double recent_distance = 0.01;    // one that was measured within it may be kept
+  static constexpr double late_distance = 1e-5;      // within it, even if it lacks undecided antennas
+  static constexpr Index spare_antennas = 64, always_affordable = 256;  // in it; setbacks add to both
 
  public:
   MeanFieldIteration(Run& run, Iterate start) : run_(run), goal_(run.goal()), at_(std::move(start)) {}

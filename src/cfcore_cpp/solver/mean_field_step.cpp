@@ -13,23 +13,21 @@ namespace {
 
 namespace field_tuning {
 constexpr int most_steps = 40;          // of Newton's method on the scales
-constexpr double accuracy = 1e-3;       // of a step, as a share of the distance
 constexpr double scale_damping = 1e-6;  // in that method
+constexpr double accuracy = 1e-3;       // of a step, as a share of the distance
 constexpr double dense_damping = 1e-3;  // of the scales in the dense problem, and of its response
-constexpr double slight_effect =
-    0.02;  // with less on its own slope, an antenna counts as off, which is cheaper
-constexpr double full_budget = 0.999;  // the share of its power from which a budget counts as binding
-constexpr double ap_coupling = 4;      // an AP's antennas move one another more than they move themselves
+constexpr double slight_effect = 0.02;  // on its own slope: with less, an antenna is treated as off
+constexpr double full_budget = 0.999;   // the share of its power from which a budget counts as binding
+constexpr double ap_coupling = 4;       // an AP's antennas move one another more than they move themselves
 }  // namespace field_tuning
 
-// The amplitudes that maximise sum((s - 1) t - stiffness (t - start)^2 / 2) within the limits.
+// The inner minimum, at given scales.
 struct Reaction {
   Array slopes, amplitudes;
   Array multipliers;  // for each budget
   double value = 0;   // of the dual function
 };
 
-// The problem in which antennas feel one another only through a scale for each user.
 class MeanFieldProblem {
  public:
   MeanFieldProblem(const Iterate& at, const Limits& limits, double damping, Interrupt& interrupt)

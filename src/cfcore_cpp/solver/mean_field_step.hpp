@@ -1,8 +1,10 @@
 // A step for problems in which limits keep so many antennas on that each has little effect of its own.
 //
-// Scaling user k's dual variables by a_k gives antenna n the slope sqrt(sum_k a_k^2 slope_terms_kn). That is
-// how the antennas feel one another, apart from a small rest. The rest is kept as a dense matrix for the few
-// antennas that are undecided, and as its diagonal for all others.
+// Scaling user k's dual variables by a_k gives the slopes s_n(a)^2 = sum_k a_k^2 slope_terms_kn. With T_k
+// that user's part of the trace, a step from the amplitudes t0 solves, over a and over t within the limits,
+//   max_a min_t  sum_k a_k T_k + sum_n [(1 - s_n(a)) t_n + stiffness_n (t_n - t0_n)^2 / 2].
+// The few undecided antennas then get a dense matrix in place of their stiffness.
+// See "Limits" in docs/how-it-works/solver.md.
 #pragma once
 
 #include "solver/iterate.hpp"

@@ -1,3 +1,5 @@
+// Speeds up a fixed-point iteration: ln x moves by  length * ln(plain / x) + momentum * its last move. Each
+// weight has its own length, which grows while it keeps its direction, and shrinks when it swings.
 #pragma once
 
 #include <algorithm>
@@ -6,15 +8,13 @@
 
 namespace cfcore {
 
-// Lengthens the steps of weights that keep their direction, and shortens those of weights that swing.
 class StepLengths {
   static constexpr double usual_length = 2, shortest = 0.01, longest = 1e4;  // in plain steps
   static constexpr double momentum = 0.4, largest_move = 2;                  // the latter in nepers
-  static constexpr double shrink = 0.7, recovery = 1.1;  // on a length that swings, and on a short one
-  static constexpr double stuck_share = 0.8,
-                          growth = 0.7;       // a plain step that keeps this share grows by that
-  static constexpr int damping_period = 12;   // in steps without progress
-  static constexpr double least_scale = 0.1;  // after damping
+  static constexpr double shrink = 0.7, recovery = 1.1;     // on a length that swings, and on a short one
+  static constexpr double stuck_share = 0.8, growth = 0.7;  // if a plain step keeps that share
+  static constexpr int damping_period = 12;                 // in steps without progress
+  static constexpr double least_scale = 0.1;                // after damping
 
  public:
   // From the weights and where a plain step would take them.

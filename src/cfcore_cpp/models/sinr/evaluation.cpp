@@ -1,4 +1,7 @@
-// The SINR model's passes: how it finds uplink powers that suit given weights, and the point that follows.
+// Finds the uplink powers that suit given weights. With the S of links.hpp, a pass's directions meet the
+// targets exactly at the downlink powers S^-1 u, and at S^-T noise times the present uplink powers, for the
+// noise that each direction gathers in the uplink. Taking those is a step of Newton's method.
+// See "SINR targets" in docs/how-it-works/solver.md.
 #include <algorithm>
 #include <cmath>
 
@@ -116,8 +119,7 @@ void Sinr::finish_precoder(Point& point, const Powers& written, const Powers& wa
   point.rounding = write_precoder(wanted, nullptr).worst_shortfall(wanted.downlink);
 }
 
-// The passes at one set of weights. Each either ends the evaluation, or leaves better uplink powers for the
-// next.
+// The passes at one set of weights. Each ends the evaluation, or leaves better uplink powers for the next.
 class Sinr::Evaluation {
  public:
   Evaluation(Sinr& model, const Array& weights, const Pass& pass)
@@ -166,14 +168,12 @@ class Sinr::Evaluation {
     if (!(found.error < useless_error)) return escape_rounding();
 
     set_point(found, 1);
-    // The noise that each direction gathers in the uplink.
     const Array noise = times(transposed(found.slope_terms), weights_);
     if (point_.reach == Reach::met) return settle(found, noise, !task.hessian_antennas.empty());
     return seek_reach(found, noise);
   }
 
-  // Rounding has swamped the pass. Tries double precision, and then uplink powers nearer to those that
-  // worked.
+  // Rounding has swamped the pass. Tries double precision, and then powers nearer to those that worked.
   Next escape_rounding() {
     point_.quality.error = infinity;
     if (precision_ == Precision::full && usable_uplink_.size() > 0 && passes_ <= duals_.most_passes) {

@@ -2,7 +2,9 @@
 //
 // Each user's row is multiplied by the root of their uplink power. With E the sum of the error covariances,
 // weighted likewise, the direction v_j minimises |h v - e_j|^2 + v^H (E + X^-1) v over the antennas that may
-// serve user j. What is left, c_j = e_j - h v_j, is column j of the MSE matrix, and y = v / x.
+// serve user j. With central processing, that leaves column j of the MSE matrix, and gives v_j = X y_j:
+//   c_j = e_j - h v_j = (I + h (X^-1 + E)^-1 h^H)^-1 e_j,    y_j = (I + E X)^-1 h^H c_j.
+// See "SINR targets" in docs/how-it-works/certificates.md. Its y_j lacks the root of j's uplink power.
 #pragma once
 
 #include <algorithm>

@@ -1,4 +1,5 @@
 // What a pass's directions do to the users, and the powers that follow. The symbols are those of kernel.hpp.
+// See "SINR targets" in docs/how-it-works/certificates.md.
 #pragma once
 
 #include "linalg/m_matrix.hpp"
@@ -18,15 +19,16 @@ class Links {
  public:
   Links(const Demands& demands, const Array& uplink, const Moments& moments, const Table& leakage);
 
-  // Regular exactly if some powers meet the targets, each divided by `backoff`.
+  // S = backoff diag(samples gain^2 / targets) - interference. It is regular exactly if some powers meet the
+  // targets, each divided by `backoff`.
   MMatrix system(double backoff) const;
-  // The least back-off at which uplink powers whose u has this total suffice, and the factors that give them.
+  // The least back-off that uplink powers with sum(u) = total_power allow, and the factors that give them.
   // `noise` is what each direction gathers in the uplink.
   Perron balance(const Array& noise, double total_power) const;
   // Each user's target over their SINR, in the uplink as it is and in the downlink. Zero if not served.
   Array uplink_shortfall() const;
   Array downlink_shortfall(const Array& downlink) const;
-  // For any downlink powers, every precoder that meets the targets has sum(slopes * t) at least this large.
+  // The manual's B. Every precoder that meets the targets has sum(slopes * t) >= B, for any downlink powers.
   double bound(const Array& downlink) const;
 
   const Demands& demands;

@@ -1,5 +1,5 @@
-// Targets on the hardening bound. The duals are the users' virtual uplink powers, which each evaluation
-// predicts from a point nearby, and then corrects in as many passes as it takes.
+// The least sum(t^2 / x) with SINR_k >= target_k, for the hardening bound. The duals are the users' virtual
+// uplink powers. See "SINR targets" in docs/how-it-works/certificates.md.
 #pragma once
 
 #include "models/model.hpp"

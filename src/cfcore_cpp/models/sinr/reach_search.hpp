@@ -1,8 +1,9 @@
 // Seeks uplink powers whose directions can meet the targets, or the proof that there are none.
 //
-// Each step balances the users' uplink SINRs at a larger total, where interference counts for more and noise
-// for less. Once every user falls short, no precoder has a trace below that total. The total rises until
-// noise no longer matters, or until rounding would spoil the proof: that total is the "horizon".
+// Each step finds the least back-off b with uplink SINR_k >= target_k / b, at a larger total power, where
+// noise counts for less. Once every user falls short, no precoder has a trace below that total. The "horizon"
+// is the total at which noise no longer matters, or rounding would spoil the proof.
+// See "Proofs that no precoder exists" in docs/how-it-works/certificates.md.
 #pragma once
 
 #include <optional>

@@ -1,4 +1,4 @@
-// The matrices (I + h (X^-1 + E)^-1 h^H)^-1 of one block.
+// The MSE matrices (I + h (X^-1 + E)^-1 h^H)^-1 of one block.
 #pragma once
 
 #include "kernels/gram.hpp"

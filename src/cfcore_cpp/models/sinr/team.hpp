@@ -1,6 +1,6 @@
 // Team MMSE precoding. APs that work alone know only each other's means over one band. With R_l the inverse
-// of AP l's mean regularised inverse, a cluster's mean c_j is (I + sum_l (R_l - I))^-1 e_j, and AP l
-// aims at R_l c_j.
+// of AP l's mean MSE matrix, a cluster's mean c_j is (I + sum_l (R_l - I))^-1 e_j. AP l then aims at R_l c_j
+// in place of the e_j of kernel.hpp. See "SINR targets" in docs/how-it-works/solver.md.
 //
 // A complex matrix is held here as the real one [re, -im; im, re], and a vector as [re; im].
 #pragma once

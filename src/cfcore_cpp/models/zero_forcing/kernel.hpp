@@ -1,4 +1,4 @@
-// One pass of zero forcing over the channel, as each instruction set's build offers it.
+// One pass of zero forcing, in the symbols of model.hpp, as each instruction set's build offers it.
 #pragma once
 
 #include <algorithm>
@@ -24,8 +24,7 @@ struct ZeroForcingTask {
   Index hessian_stride;  // the Hessian alone comes from every so many of those blocks
   // If these are given, only the Hessian's entries within each part are filled.
   const Vector<Indices>& hessian_parts;
-  // Null, or row-major (antennas, users) and zero: it takes the squared slopes of the Hessian's blocks, by
-  // user.
+  // Null, or row-major (antennas, users) and zero: it takes the slope terms of the Hessian's blocks.
   double* slope_terms;
 };
 

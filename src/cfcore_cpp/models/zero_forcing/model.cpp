@@ -10,8 +10,7 @@ namespace cfcore {
 namespace {
 
 // A rough Hessian pays where an exact one costs many passes, and holds where the entries between APs have
-// many more terms to average over than there are antennas. It needs at least these, and more than this
-// effort.
+// many more terms to average over than there are antennas. These are the thresholds.
 namespace rough_hessian_needs {
 constexpr Index subcarriers = 32, links_per_antenna = 4, aps = 3, antennas = 128;
 constexpr double effort = 2;

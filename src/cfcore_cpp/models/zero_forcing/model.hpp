@@ -1,5 +1,7 @@
-// Zero forcing. With each row divided by sqrt(target * noise) and A = h diag(x) h^H, the precoder is
-// diag(x) h^H A^-1, the trace is that of A^-1, and a slope is the norm of A^-1 h_n over all subcarriers.
+// Zero forcing: the least sum(t^2 / x) with h W = I on every subcarrier, once each row of h is divided by
+// sqrt(target * noise). With A = h diag(x) h^H, the precoder is W = diag(x) h^H A^-1, which is the paper's
+// (10) at x = t. The trace sums tr A^-1 over the subcarriers, and a squared slope sums |A^-1 h_n|^2.
+// See "Zero forcing" in docs/how-it-works/certificates.md.
 #pragma once
 
 #include "models/model.hpp"
