@@ -89,6 +89,7 @@ test-wheels:
 test-cpp: build-cpp $(VENV)/.testable
 	$(BUILD)/cpp/stress 40
 	$(BUILD)/cpp/passes
+	$(BUILD)/cpp/hessians
 	$(BUILD)/cpp/allocations
 	CFCORE_QUADRATIC=$(abspath $(BUILD))/cpp/quadratic pytest tests/cpp --quiet
 	set -e; for example in $(EXAMPLES:%=$(BUILD)/%/*_example); do $$example; done
@@ -96,7 +97,7 @@ test-cpp: build-cpp $(VENV)/.testable
 # One build of the core serves the tests and, once installed, today's examples and those of the releases.
 build-cpp: $(VENV)/.tools
 	$(CMAKE) -S tests/cpp -B $(BUILD)/cpp -DCMAKE_BUILD_TYPE=Release -DCMAKE_INSTALL_PREFIX=$(abspath $(BUILD))/prefix
-	cmake --build $(BUILD)/cpp --target quadratic passes allocations install
+	cmake --build $(BUILD)/cpp --target quadratic passes hessians allocations install
 	set -e; for folder in $(EXAMPLES); do \
 	  cmake -G Ninja -S $$folder -B $(BUILD)/$$folder -DCMAKE_PREFIX_PATH=$(abspath $(BUILD))/prefix; \
 	  cmake --build $(BUILD)/$$folder; \

@@ -7,7 +7,7 @@ target_link_libraries(stress PRIVATE cfcore::cfcore)
 
 # The library hides what these call, so they take the library's own objects and flags.
 find_package(Threads REQUIRED)
-foreach(program quadratic passes allocations)
+foreach(program quadratic passes hessians allocations)
   add_executable(${program} EXCLUDE_FROM_ALL ${program}.cpp $<TARGET_OBJECTS:cfcore>)
   target_include_directories(${program} SYSTEM PRIVATE $<TARGET_PROPERTY:cfcore,INCLUDE_DIRECTORIES>)
   target_compile_definitions(${program} PRIVATE $<TARGET_PROPERTY:cfcore,COMPILE_DEFINITIONS>)

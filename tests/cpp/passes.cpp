@@ -1,23 +1,14 @@
 // Tests of the two loops around a pass: Run::measure, on a model whose faults are scripted, and the SINR
 // model's search for its uplink powers, against closed forms.
 #include <cmath>
-#include <cstdio>
-#include <cstdlib>
 
+#include "expect.hpp"
 #include "models/sinr/model.hpp"
 #include "solver/run.hpp"
-
-#define EXPECT(condition) expect(condition, #condition, __LINE__)
 
 namespace {
 
 using namespace cfcore;
-
-void expect(bool holds, const char* condition, int line) {
-  if (holds) return;
-  std::fprintf(stderr, "passes.cpp:%d: expected %s\n", line, condition);
-  std::exit(1);
-}
 
 bool is_close(double value, double wanted) { return std::abs(value / wanted - 1) < 1e-9; }
 
