@@ -97,11 +97,14 @@ def compare(benchmark):
 
 @pytest.fixture
 def record(benchmark):
-    """For a ratio that is not of times. ``measure()`` returns the amount and its seconds."""
+    """For a ratio that is not of times. ``measure()`` returns the amount and its seconds.
 
-    def run(measure, baseline_amount, *, at_most):
+    With ``always`` the bound holds in a quick run too, so the problem must not shrink there.
+    """
+
+    def run(measure, baseline_amount, *, at_most, always=False):
         amount, seconds = benchmark.pedantic(measure)
-        if not benchmark.disabled:
+        if always or not benchmark.disabled:
             _note(benchmark, seconds=seconds, ratio=amount / baseline_amount, at_most=at_most)
 
     return run

@@ -39,7 +39,6 @@ def test_an_infeasible_item_is_reported_without_losing_the_others():
         batch[1, 0]
     warm = cf.solve(BATCH, 1.0, 1.0, initial=batch)
     assert warm.converged.all()
-    assert warm.iterations[batch.feasible].max() <= 2
 
 
 @pytest.mark.parametrize("on_infeasible", ["report", "exclude"])

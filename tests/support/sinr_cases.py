@@ -40,6 +40,15 @@ def estimated(seed, subcarriers=64, target_sinr=2.0, **options):
     } | options
 
 
+def stacked(items):
+    batch = {name: np.stack([item[name] for item in items]) for name in items[0] if name != "antennas_per_ap"}
+    return items[0] | batch | {name: batch[name][:, None] for name in ("target_sinr", "noise_power")}
+
+
+def without_targets(arguments):
+    return {name: value for name, value in arguments.items() if name != "target_sinr"}
+
+
 def certified(arguments):
     """The solution, once NumPy has confirmed all that it claims."""
     solution = cf.solve_sinr(**arguments)

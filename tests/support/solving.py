@@ -26,6 +26,10 @@ def paper_drop(seed, **parameters):
     return drop.channel, drop.target_snr, drop.noise_power
 
 
+def drifted(channel, rng):
+    return channel * (1 + 0.01 * reference.random_channel(rng, *channel.shape))
+
+
 def near_the_edge(problem, decibels, **limits):
     """The arguments of cf.solve, with the limits scaled to this far above the least that fit."""
     tiny = {name: 1e-12 * np.asarray(limit) for name, limit in limits.items()}
