@@ -239,7 +239,7 @@ void zero_forcing_is_exact_on_any_antennas_and_beside_quicker_slopes() {
   }
 }
 
-// Without refinement the slopes would have an error near 1e-7, and their differences one near 1e-3.
+// The pass must refine by itself, or rounding would swamp the differences.
 void zero_forcing_is_exact_for_users_who_are_nearly_alike() {
   for (const Index subcarriers : {1, 19}) {
     Case test(subcarriers, 3);
@@ -337,6 +337,20 @@ void correlated_errors_give_an_error_in_proportion_to_the_correlation() {
         EXPECT(errs_only_through_the_uplink_powers(test, 0.03 * correlation));
       });
     }
+  }
+}
+
+// If an AP sends in one real direction, a move of its weights can stand for any covariance. Only this case
+// pins down what the entries beside the diagonal add to that move.
+void correlated_errors_are_exact_where_each_ap_has_one_real_beam() {
+  for (const Processing processing : {Processing::central, Processing::local}) {
+    Case test(1, 2);
+    test.knowledge.clusters = {true, false, false, true, false, false, true, true, false, true};
+    test.knowledge.processing = processing;
+    add_covariances(test, 0.9);
+    for (Number& entry : test.channel) entry = std::copysign(std::abs(entry), entry.real());
+    for (Number& entry : test.knowledge.error_covariance) entry = entry.real();
+    EXPECT(has_its_derivatives(test.sinr(), test));
   }
 }
 
@@ -480,6 +494,7 @@ int main() {
   sinr_targets_are_exact_without_errors();
   sinr_targets_are_exact_with_uncorrelated_errors_and_the_same_users_throughout();
   correlated_errors_give_an_error_in_proportion_to_the_correlation();
+  correlated_errors_are_exact_where_each_ap_has_one_real_beam();
   a_schedule_gives_an_error_in_proportion_to_the_variances();
   predicted_duals_give_an_error_in_proportion_to_the_move();
   single_precision_is_exact_but_for_rounding();
