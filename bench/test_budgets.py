@@ -1,6 +1,6 @@
 """The field's standard size with its budgets: near the edge of reach, beyond it, and with a choice of APs."""
 
-import contextlib
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -44,9 +44,12 @@ def job_call(library, problem, job):
     limited = problem | {"ap_power_limit": 0.2}
     edge = 1 if decibels is None else cf.maximize(objective="min_sinr", **limited).value
 
+    solve = partial(library.solve_sinr, target_sinr=edge * 10 ** ((decibels or 0) / 10), **limited, **options)
+    is_refused = (decibels or 0) > 0 and "on_infeasible" not in options
+
     def call():
-        with contextlib.suppress(library.InfeasibleError):
-            return library.solve_sinr(target_sinr=edge * 10 ** ((decibels or 0) / 10), **limited, **options)
+        with pytest.raises(library.InfeasibleError) if is_refused else nullcontext():
+            return solve()
 
     return call
 

@@ -21,7 +21,7 @@ void solve_in_every_way(Case& test, bool exotic) {
   for (const double share : {2.0, 0.8, 1e-4}) {
     test.problem.power_limit.assign(antennas, share * peak);
     const cfcore::Result limited = test.solve(options);
-    if (limited.status == Status::converged) test.expect_zero_forcing();
+    if (has_converged(limited, "searches under limits")) test.expect_zero_forcing();
     if (exotic) continue;
     expect(limited.status == Status::converged || (share < 1 && limited.backoff_db > 0),
            "a verdict on limits");
@@ -102,5 +102,9 @@ int main(int argc, char** argv) {
     stress_sinr(static_cast<int>(test.problem.subcarriers), users, antennas);
   }
   interrupt_a_long_solve();
+  for (const auto& [kind, tally] : tallies) {
+    std::printf("%d of %d %s converged\n", tally.checked, tally.met, kind.c_str());
+    expect(seeds < 20 || 4 * tally.checked >= tally.met, "a quarter of them to converge");
+  }
   std::printf("%d problems passed\n", seeds);
 }

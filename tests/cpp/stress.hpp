@@ -6,7 +6,9 @@
 #include <cmath>
 #include <cstdio>
 #include <cstdlib>
+#include <map>
 #include <random>
+#include <string>
 
 using Complex = std::complex<double>;
 using Complexes = std::vector<Complex>;
@@ -19,6 +21,19 @@ inline void expect(bool holds, const char* what) {
   if (holds) return;
   std::fprintf(stderr, "seed %d: expected %s\n", current_seed, what);
   std::exit(1);
+}
+
+// Some checks apply only to a converged result. This counts how often they did, lest none be made.
+struct Tally {
+  int checked = 0, met = 0;
+};
+inline std::map<std::string, Tally> tallies;
+
+inline bool has_converged(const cfcore::Result& result, const char* kind) {
+  const bool converged = result.status == Status::converged;
+  ++tallies[kind].met;
+  tallies[kind].checked += converged;
+  return converged;
 }
 
 struct Case {

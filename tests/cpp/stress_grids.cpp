@@ -22,17 +22,17 @@ void stress_grid(int subcarriers, int users, int antennas) {
   test.problem.power_limit[0] = 0;
   const cfcore::Result without_first = test.solve(options);
   expect(without_first.antenna_power[0] == 0 && without_first.weights[0] == 0, "a limit of zero to mean off");
-  if (without_first.status == Status::converged) test.expect_zero_forcing();
+  if (has_converged(without_first, "solves without an antenna")) test.expect_zero_forcing();
   test.problem.power_limit.clear();
 
   for (const double share : {0.9, 0.2}) {
     test.set_limits(free, share);
     const cfcore::Result limited = test.solve(options);
-    if (limited.status == Status::limits_too_low) {
+    if (!has_converged(limited, "schedules under budgets")) {
+      expect(limited.status == Status::limits_too_low, "a verdict on budgets");
       expect(limited.backoff_db > 0 && limited.costliest_user >= 0, "a back-off and a user to blame");
       continue;
     }
-    expect(limited.status == Status::converged, "a verdict on budgets");
     test.expect_zero_forcing();
     test.expect_within_limits(limited);
   }

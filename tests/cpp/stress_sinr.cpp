@@ -120,7 +120,7 @@ struct SinrCase : Case {
     problem.served = schedule;
     for (Index k = 0; k < problem.users; ++k)
       expect(std::abs(sinr[k] - result.sinr[k]) <= 1e-6 * sinr[k], "the SINRs that were reported");
-    if (result.status == Status::converged) expect_within_limits(result);
+    if (has_converged(result, "maximisations")) expect_within_limits(result);
     options.threads = 1;
     expect(
         cfcore::maximize(problem, knowledge, objective, options, precoder.data()).weights == result.weights,

@@ -113,7 +113,10 @@ def test_short_soak_on_each_instruction_set(instruction_set):
     code = f"""
         import soak
         assert cf._exact.native.instruction_set() == "{instruction_set}"
-        assert soak.flagged_share(soak.soak(range(800))) < 1e-3
+        counts = soak.soak(range(800))
+        assert soak.flagged_share(counts) < 1e-3, counts
+        assert counts[True, "certified"] > 500 and counts[True, "limits too low"] > 50, counts
+        assert counts[False, "certified"] > 20 and counts[False, "dependent users"] > 10, counts
         assert_certified(cf.solve(*paper_drop(0)), *paper_drop(0))
     """
     run_python(code, CFMIMO_ISA=instruction_set, OPENBLAS_NUM_THREADS="1")

@@ -164,7 +164,7 @@ def test_short_soak_on_each_instruction_set(instruction_set):
         import soak_sinr
         counts = soak_sinr.soak(range(200))
         assert soak_sinr.flagged_share(counts) < 5e-3, counts
-        assert counts["limits too low"] and counts["targets too high"], counts
+        assert counts["certified"] > 150 and counts["limits too low"] and counts["targets too high"], counts
     """
     run_python(code, CFMIMO_ISA=instruction_set, OPENBLAS_NUM_THREADS="1")
 

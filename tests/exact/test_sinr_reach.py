@@ -5,10 +5,10 @@ import pytest
 
 import cfmimo_fast as cf
 import reference
+from soak_tools import count_verdicts
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_estimates_of_low_rank_are_solved_or_refused_with_a_proof(seed):
+def low_rank_estimate(seed):
     """Each link is known along a few directions only, as a shrunk least-squares estimate is."""
     rng = np.random.default_rng(seed)
     subcarriers, users, aps, size = rng.choice([4, 16, 64]), 4, 8, 4
@@ -20,7 +20,11 @@ def test_estimates_of_low_rank_are_solved_or_refused_with_a_proof(seed):
     parts = reference.random_channel(rng, subcarriers, users, aps, size) * np.sqrt(gains * shares)
     channel = np.einsum("qklm,klmn->qkln", parts, bases).reshape(subcarriers, users, -1)
     error = reference.adjoint(bases) @ ((gains * (1 - shares))[..., None] * bases)
-    targets = 10 ** rng.uniform(0, 2) * np.array([1, 2, 30, 4])
+    return channel, 10 ** rng.uniform(0, 2) * np.array([1, 2, 30, 4]), error
+
+
+def verdict_of(seed):
+    channel, targets, error = low_rank_estimate(seed)
     try:
         assert cf.solve_sinr(channel, targets, 1.0, error).converged
     except cf.InfeasibleError as refusal:
@@ -28,3 +32,10 @@ def test_estimates_of_low_rank_are_solved_or_refused_with_a_proof(seed):
         assert cf.solve_sinr(channel, targets, 1.0, error).converged
         with pytest.raises(cf.InfeasibleError):
             cf.solve_sinr(channel, targets * 10 ** (0.2 / 10), 1.0, error)
+        return "refused"
+    return "solved"
+
+
+def test_estimates_of_low_rank_are_solved_or_refused_with_a_proof():
+    counts = count_verdicts(verdict_of, range(40))
+    assert counts["refused"] >= 30, "too few came to the edge of reach"

@@ -137,6 +137,7 @@ def over_the_best_set(link, power_limit=None):
     assert least <= network_power(plain)
     # Amplifiers draw no less on a subset, so a set whose APs alone close the difference need not be solved.
     floors = {(1,) * 8: cf.PowerModel().consumption(plain).amplifiers}
+    rivals = 0
     for is_on in sorted(itertools.product([0, 1], repeat=8), key=sum, reverse=True)[1:]:
         floors[is_on] = max(floors[(*is_on[:ap], 1, *is_on[ap + 1 :])] for ap in range(8) if not is_on[ap])
         if floors[is_on] + 15 * sum(is_on) >= least:
@@ -148,6 +149,8 @@ def over_the_best_set(link, power_limit=None):
             continue
         floors[is_on] = cf.PowerModel().consumption(subset).amplifiers * (1 - subset.gap)
         least = min(least, network_power(subset))
+        rivals += 1
+    assert rivals, "no other set was solved"
     return network_power(solution) / least
 
 

@@ -93,10 +93,14 @@ def test_the_proof_counts_only_circuits_that_can_be_on(seed):
         channel, 1, 1, antennas_per_ap=4, power_limit=free, minimize="network", power_model=model
     )
     assert solution.proven_best
-    for aps in itertools.product([0, 1], [0, 1], [0], [0, 1], [0, 1]):
-        if (used := on & np.repeat(aps, 4).astype(bool)).sum() >= 2:
-            amplifiers = model.consumption(cf.solve(channel[..., used], 1, 1)).amplifiers
-            assert model.consumption(solution).network <= (amplifiers + sum(aps) + 4 * used.sum()) * 1.0001
+    sets = {
+        aps: on & np.repeat(aps, 4).astype(bool) for aps in itertools.product([0, 1], repeat=5) if not aps[2]
+    }
+    enough = {aps: used for aps, used in sets.items() if used.sum() >= 2}
+    assert len(enough) == 13
+    for aps, used in enough.items():
+        amplifiers = model.consumption(cf.solve(channel[..., used], 1, 1)).amplifiers
+        assert model.consumption(solution).network <= (amplifiers + sum(aps) + 4 * used.sum()) * 1.0001
 
 
 @pytest.mark.parametrize("solver", [solve, cf.solve_sinr])

@@ -14,6 +14,8 @@ from doc_samples import PAGES, ROOT, pictures, run_python, samples, takes_its_sa
 from pictures import has_colour
 
 EXAMPLES = sorted(path for path in (ROOT / "examples").glob("*.py") if not path.name.startswith("sionna"))
+LINK = re.compile(r"\]\((?!https?:|#)([^)#]+)")
+MAKE_TARGET = re.compile(r"(?:^|`)make ([a-z0-9-]+)", re.MULTILINE)
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -29,6 +31,19 @@ def same_output(printed, shown):
 def test_outputs_may_differ_only_by_rounding():
     assert same_output("5 APs, 1.25 W", "5 APs,  1.26 W")
     assert not any(same_output("5 APs, 1.25 W", other) for other in ("5 APs, 1.27 W", "4 APs, 1.25 W", ""))
+
+
+def test_the_patterns_find_every_block_and_enough_of_each_kind():
+    texts = [page.read_text(encoding="utf-8") for page in PAGES]
+    found = [sample for page in PAGES for sample in samples(page)]
+    assert 2 * len(found) == sum(len(re.findall(r"^ *```", text, re.MULTILINE)) for text in texts)
+    assert sum(sample.language == "python" for sample in found) >= 20
+    assert sum(bool(sample.is_output) for sample in found) == "".join(texts).count("<!-- output") >= 10
+    assert sum(sample.text.count("$ cfmimo") for sample in found if sample.language == "console") >= 5
+    assert sum(len(LINK.findall(text)) for text in texts) >= 50
+    assert sum(len(MAKE_TARGET.findall(text)) for text in texts) >= 10
+    assert any(page.parent.name == "tutorials" for page in PAGES)
+    assert EXAMPLES
 
 
 @pages
@@ -64,7 +79,7 @@ def test_samples_run(page, tmp_path, monkeypatch):
 def test_a_marker_names_one_block_and_the_function_that_takes_it():
     markers = [sample.tested_in for page in PAGES for sample in samples(page) if sample.tested_in]
     written = sum(page.read_text(encoding="utf-8").count("<!-- tested in") for page in PAGES)
-    assert len(set(markers)) == written
+    assert len(set(markers)) == written > 0
     for wrong in ("", "::absent", "::start_worker"):
         assert not takes_its_sample(f"tests/study/test_sweep_dask.py{wrong}")
 
@@ -72,9 +87,9 @@ def test_a_marker_names_one_block_and_the_function_that_takes_it():
 @pages
 def test_links_and_make_targets_exist(page):
     text = page.read_text(encoding="utf-8")
-    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
+    for target in LINK.findall(text):
         assert (page.parent / target).exists(), target
-    for target in re.findall(r"(?:^|`)make ([a-z0-9-]+)", text, re.MULTILINE):
+    for target in MAKE_TARGET.findall(text):
         assert f"\n{target}:" in (ROOT / "Makefile").read_text(), target
 
 

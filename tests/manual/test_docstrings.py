@@ -46,6 +46,10 @@ def check_example(member):
     assert not failed
 
 
+def test_functions_and_methods_are_found():
+    assert {cf.solve, cf.Scenario.draw, cf.Solution.hardening_sinr} <= set(CALLS)
+
+
 @pytest.mark.parametrize("call", CALLS, ids=name_of)
 def test_every_argument_is_described(call):
     assert not undescribed(call)

@@ -133,6 +133,7 @@ def test_the_summary_agrees_with_pandas_and_scipy(relative_to):
 
 def test_one_drop_has_a_mean_and_no_interval():
     summary = sweep(drops=1).summary()
+    assert len(summary["mean"])
     assert np.isfinite(summary["mean"]).all()
     assert np.isnan([summary["stderr"], summary["low"], summary["high"]]).all()
 

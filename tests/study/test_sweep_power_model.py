@@ -24,7 +24,7 @@ def test_a_study_file_gives_every_term_to_its_methods(tmp_path):
         lines += [f"{table}.{name} = {value}" for name, value in values.items()]
     (tmp_path / "study.toml").write_text("\n".join(lines))
     assert main(["sweep", str(tmp_path / "study.toml"), "--out", str(tmp_path), "--workers", "1"]) == 0
-    for number, watts in enumerate(pd.read_csv(tmp_path / "rows.csv").network_power):
+    for number, watts in zip(range(2), pd.read_csv(tmp_path / "rows.csv").network_power, strict=True):
         drop = cf.Scenario(**SMALL).draw((0, number))
         problem = (drop.channel, drop.target_snr, drop.noise_power)
         solution = cf.solve(*problem, power_model=cf.PowerModel(**HARDWARE), minimize="network")

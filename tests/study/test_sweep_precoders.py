@@ -42,7 +42,7 @@ def test_summaries_count_the_drops_without_a_reference():
     for summary in (result.summary(), result.summary("network_power", relative_to="exact")):
         assert summary["no_reference"].tolist() == [0, 0, 0, 0, 2, 0]
         assert summary["count"].tolist() == [2, 2, 2, 0, 0, 0]
-    assert not result.summary("network_power")["no_reference"].any()
+    assert result.summary("network_power")["no_reference"].tolist() == [0] * 6
     assert "want of a reference" in " ".join(cf.plot_sweep(result).get_supxlabel().split())
 
 

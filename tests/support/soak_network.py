@@ -57,6 +57,7 @@ def judge(solver, arguments):
         return "not proved"
     sets = np.array(list(itertools.product([False, True], repeat=len(solution.antennas_per_ap))))[1:]
     least = min(whole_ap_power(solver, arguments, solution.served, is_on) for is_on in sets)
+    assert least < np.inf, "no set was solved to compare with"
     found = arguments["power_model"].consumption(solution).network
     assert found * (1 - 1e-4) <= least, f"a set draws {least / found:.6f} of the one that was proved best"
     return "proved"

@@ -53,11 +53,14 @@ def test_imports_have_no_circle():
 
 
 def test_the_core_includes_only_lower_folders():
-    sources = list(CORE.rglob("*.[ch]pp"))
-    assert sources
-    for path in sources:
+    includes = [
+        (path, header)
+        for path in CORE.rglob("*.[ch]pp")
+        for header in re.findall(r'#include "(.+)"', path.read_text(encoding="utf-8"))
+    ]
+    assert len(includes) > 100
+    for path, header in includes:
         rank = LOWEST_FIRST.index(path.relative_to(CORE).parts[0])
-        for header in re.findall(r'#include "(.+)"', path.read_text(encoding="utf-8")):
-            # The public structs are for everyone, and the public functions for the API's own callers.
-            folder = {"cfcore/types.hpp": "include", "cfcore/cfcore.hpp": "api"}.get(header, header)
-            assert LOWEST_FIRST.index(folder.split("/")[0]) <= rank, f"{path.name} includes {header}"
+        # The public structs are for everyone, and the public functions for the API's own callers.
+        folder = {"cfcore/types.hpp": "include", "cfcore/cfcore.hpp": "api"}.get(header, header)
+        assert LOWEST_FIRST.index(folder.split("/")[0]) <= rank, f"{path.name} includes {header}"
