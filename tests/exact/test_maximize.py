@@ -56,15 +56,14 @@ def assert_same(one, other):
     ],
     ids=["central", "clusters", "local", "local clusters", "antenna limits", "schedule"],
 )
-def test_max_min_agrees_with_bisection_over_clarabel(options):
+def test_max_min_is_the_edge_of_what_clarabel_reaches(options):
     pytest.importorskip("cvxpy")
     arguments = small(1, "min_sinr", **{"subcarriers": 2} | options)
     solution = certified(arguments)
     level = 10 * np.log10(solution.value)
-    expected = maximize_reference.least_sinr_by_bisection(
-        arguments, options.get("user_weights", 1.0), between_db=(level - 0.1, level + 0.13)
-    )
-    assert abs(level - 10 * np.log10(expected)) < 0.01
+    weights = options.get("user_weights", 1.0)
+    assert maximize_reference.fits(arguments, weights, level - 0.008)
+    assert not maximize_reference.fits(arguments, weights, level + 0.008)
     assert solution.optimum == "global"
 
 

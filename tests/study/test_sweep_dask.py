@@ -136,18 +136,22 @@ def test_a_scheduler_lost_mid_run_is_named(tmp_path):
     assert "Dask scheduler" in line
 
 
+@pytest.fixture(scope="module")
+def unbroken_rows(tmp_path_factory):
+    out = tmp_path_factory.mktemp("unbroken")
+    cf.sweep(scenario={"num_subcarriers": 16}, methods=["exact"], drops=400, workers=1, out=out)
+    return saved_rows(out)
+
+
 @pytest.mark.parametrize("moment", ["computing", "handing over a result"])
-def test_a_worker_killed_mid_run_loses_no_row(cluster, tmp_path, moment):
+def test_a_worker_killed_mid_run_loses_no_row(cluster, unbroken_rows, tmp_path, moment):
     (tmp_path / "users.toml").write_text('drops = 400\nmethods = ["exact"]\nscenario.num_subcarriers = 16\n')
     out = tmp_path / "users-results"
     doom_a_worker(cluster.client, moment)
     with running(documented("cfmimo sweep", cluster.address), cwd=tmp_path) as process:
         assert (process.communicate(timeout=90)[1], process.returncode) == ("", 0)
     assert len(cluster.client.nthreads()) == 1
-    cf.sweep(
-        scenario={"num_subcarriers": 16}, methods=["exact"], drops=400, workers=1, out=tmp_path / "local"
-    )
-    assert saved_rows(out) == saved_rows(tmp_path / "local")
+    assert saved_rows(out) == unbroken_rows
 
 
 @pytest.mark.parametrize("had_a_worker", [False, True])

@@ -13,23 +13,24 @@ def sinr(problem, precoder):
     return signal / (disturbance.sum(axis=1) + problem.noise)
 
 
-def least_sinr_by_bisection(arguments, weights=1.0, width_db=0.004, between_db=(-20, 20)):
-    """For the arguments of ``sinr_reference.Problem`` without targets: the max-min, to half the width."""
+def fits(arguments, weights, level_db):
+    """Whether all SINRs can reach the level. The arguments are ``sinr_reference.Problem``'s, less targets."""
     import cvxpy as cp
 
-    def fits(level_db):
-        targets = np.multiply(weights, 10 ** (level_db / 10))
-        problem = sinr_reference.Problem(**arguments, target_sinr=targets)
-        try:
-            precoder = sinr_reference.cvxpy_precoder(problem)
-        except cp.SolverError:  # as happens on the very edge
-            return False
-        return precoder is not None and problem.limits.load(problem.amplitudes(precoder)) < 1 + 1e-5
+    problem = sinr_reference.Problem(**arguments, target_sinr=np.multiply(weights, 10 ** (level_db / 10)))
+    try:
+        precoder = sinr_reference.cvxpy_precoder(problem)
+    except cp.SolverError:  # as happens on the very edge
+        return False
+    return precoder is not None and problem.limits.load(problem.amplitudes(precoder)) < 1 + 1e-5
 
-    low, high = between_db
+
+def least_sinr_by_bisection(arguments, width_db):
+    """The max-min, to half the width."""
+    low, high = -20, 20
     while high - low > width_db:
         middle = (low + high) / 2
-        low, high = (middle, high) if fits(middle) else (low, middle)
+        low, high = (middle, high) if fits(arguments, 1.0, middle) else (low, middle)
     return 10 ** ((low + high) / 20)
 
 
