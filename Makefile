@@ -6,10 +6,14 @@ WERROR ?= OFF
 TORCH ?= torch
 SANITIZERS ?= address,undefined thread
 PROBLEMS ?= 200
+WORKERS ?= auto
 ISA ?= $(shell grep -qs avx512vl /proc/cpuinfo && echo avx512 || (grep -qs avx2 /proc/cpuinfo && echo avx2) || echo baseline)
 
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
+# Or each of the tests' many processes would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+PYTEST := pytest --numprocesses=$(WORKERS) --dist=worksteal
 PIP := pip install --quiet --disable-pip-version-check
 CORE := pyproject.toml CMakeLists.txt $(wildcard cmake/*) $(shell find src -type f)
 CPP := $(shell find src examples tests -name '*.[ch]pp')
@@ -28,14 +32,14 @@ demo: $(VENV)/.runnable
 	cfmimo demo
 
 test: $(VENV)/.testable
-	pytest
+	$(PYTEST)
 
 # An environment of its own, with every dependency at the lowest version that pyproject.toml allows.
 test-lowest: $(VENV)/.tools
 	python -m venv --clear $(BUILD)/lowest
 	python tests/tooling/lowest_versions.py > $(BUILD)/lowest/pins.txt
 	$(BUILD)/lowest/bin/$(PIP) -r $(BUILD)/lowest/pins.txt .
-	PATH=$(abspath $(BUILD))/lowest/bin:$$PATH pytest
+	PATH=$(abspath $(BUILD))/lowest/bin:$$PATH $(PYTEST)
 
 lint: $(VENV)/.testable
 	ruff check .

@@ -3,7 +3,9 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+import threadpoolctl
 
+from cfmimo_fast._exact.cores import usable_cores
 from cfmimo_fast._study import dispatch
 
 SHARED_CHANNELS = Path(__file__).resolve().parents[2] / "shared" / "channels"
@@ -15,6 +17,21 @@ collect_ignore = [] if HAS_SIONNA else ["sionna_block/test_sionna.py", "sionna_b
 
 def pytest_collection_modifyitems(items):
     items[:] = [item for item in items if HAS_SIONNA or not item.get_closest_marker("sionna")]
+    items.sort(key=lambda item: not item.get_closest_marker("long"))
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """xdist's own count ignores a CPU quota. More than 8 would mostly compile the same Numba kernels."""
+    return min(usable_cores(), 8)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """Here and in child processes. The references' matrices are small, so more threads would only spin."""
+    with threadpoolctl.threadpool_limits(1, "blas"), pytest.MonkeyPatch.context() as patch:
+        patch.setenv("OPENBLAS_NUM_THREADS", "1")
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -96,7 +96,7 @@ test_wheel() (
   [ "$platform:$version" != linux-64:3.11 ] || [ -z "${TORCH:-}" ] || beside_torch
 
   install pytest pytest-xdist cvxpy clarabel
-  local pytest=(../run -m pytest --quiet --numprocesses=auto --durations=8)
+  local pytest=(../run -m pytest --quiet --numprocesses=auto --dist=worksteal --durations=8)
   case $platform in
     linux-64) "${pytest[@]}" tests/{exact,plan} ;;
     # Emulated arithmetic is a hundred times slower, so the soaks are left out, and only the demo tests the planner.

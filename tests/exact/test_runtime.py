@@ -119,7 +119,7 @@ def test_short_soak_on_each_instruction_set(instruction_set):
         assert counts[False, "certified"] > 20 and counts[False, "dependent users"] > 10, counts
         assert_certified(cf.solve(*paper_drop(0)), *paper_drop(0))
     """
-    run_python(code, CFMIMO_ISA=instruction_set, OPENBLAS_NUM_THREADS="1")
+    run_python(code, CFMIMO_ISA=instruction_set)
 
 
 def test_the_soak_notices_a_wrong_answer(monkeypatch):

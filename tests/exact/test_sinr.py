@@ -166,7 +166,7 @@ def test_short_soak_on_each_instruction_set(instruction_set):
         assert soak_sinr.flagged_share(counts) < 5e-3, counts
         assert counts["certified"] > 150 and counts["limits too low"] and counts["targets too high"], counts
     """
-    run_python(code, CFMIMO_ISA=instruction_set, OPENBLAS_NUM_THREADS="1")
+    run_python(code, CFMIMO_ISA=instruction_set)
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,8 @@ def test_no_thread_outlives_the_pool(monkeypatch):
     assert set(threading.enumerate()) <= before
 
 
-def test_a_worker_starts_no_blas_threads():
+def test_a_worker_starts_no_blas_threads(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
     with local_pool(1, preload=("numpy",)) as pool:
         libraries = pool.submit(threadpoolctl.threadpool_info).result()
     assert {library["num_threads"] for library in libraries} == {1}
@@ -69,10 +70,12 @@ def test_a_drop_uses_one_thread_and_the_callers_setting_returns(monkeypatch):
         seen.append((options["threads"], blas_threads()))
         return cf.solve(*arguments, **options)
 
-    seen, before = [], blas_threads()
+    seen = []
     monkeypatch.setattr("cfmimo_fast._study.precoders.solve", recording)
-    cf.sweep(scenario=SMALL, methods=["exact"], drops=1, workers=1)
-    assert (seen, blas_threads()) == ([(1, {1})], before)
+    with threadpoolctl.threadpool_limits(2):
+        before = blas_threads()
+        cf.sweep(scenario=SMALL, methods=["exact"], drops=1, workers=1)
+        assert (seen, blas_threads()) == ([(1, {1})], before)
 
 
 def ctrl_c(process, workers):
@@ -136,6 +139,7 @@ def test_a_terminal_shows_a_progress_bar():
         os.close(terminal)
 
 
+@pytest.mark.long
 def test_each_planner_kernel_is_compiled_once_for_all_workers(tmp_path):
     code = (
         "import cfmimo_fast as cf\n"
