@@ -5,7 +5,9 @@ from typing import Any, TypedDict
 
 from numpy.typing import NDArray
 
-from ._exact.call import Call
+from ._exact.call import Call, Function
+from ._options import Settings
+from ._plan.call import PlanCall
 from ._util.arrays import Booleans, Complexes, Floats
 
 class Progress(TypedDict):
@@ -42,10 +44,21 @@ class Output(TypedDict):
     served: dict[int, Booleans]  # (Q * K,), where exclusion changed it
     mixing: dict[int, Complexes]
 
+class PlanOutput(TypedDict):
+    stop: int
+    antenna_power: Floats  # empty where there is no plan, like the weights
+    weights: Floats
+    gap: float
+    iterations: int
+    proven_best: bool
+    backoff_db: float  # zero unless the limits are proved too low
+
 STOPS: dict[int, str]
 
 def instruction_sets() -> list[str]: ...
 def use_kernels(entry_point: int, /) -> None: ...
+def default_passes(function: Function, settings: Settings, /) -> int: ...
+def plan(call: PlanCall, /) -> PlanOutput: ...
 def run(
     call: Call,
     on_pass: Callable[[int, Progress], object] | None,  # with the item

@@ -24,7 +24,6 @@ OnInfeasible = Literal["raise", "report", "exclude"]
 Processing = Literal["central", "local"]
 
 PAPER_MODEL = PowerModel()
-_IDEAL_AMPLIFIERS = PowerModel(eta_max=1, exponent=1)  # they draw what they radiate
 # The "solve" command stands for the MATLAB function too, which calls it.
 Interface = Literal["solve", "demo", "study"]
 
@@ -57,6 +56,11 @@ def _power_model(value: Any, name: str) -> PowerModel:
             "certify the formula of PowerModel with its fields. Describe the hardware by those fields"
         )
     return value
+
+
+def _effort(value: Any, name: str) -> int:
+    """A most of passes or sets. One that the core's integers cannot hold is as good as none."""
+    return min(checks.whole_number(value, name), 2**62)
 
 
 def _for_users(value: Any, name: str, *, allow_zero: bool = False) -> Any:
@@ -122,7 +126,7 @@ class Settings:
         ),
     ] = "amplifiers"
     max_sets: Annotated[
-        int | None, Option(int, "with minimize network: the most sets of APs to try", "N")
+        int | None, Option(int, "with minimize network: the most sets of APs to try", "N", _effort)
     ] = None
     power_model: Annotated[PowerModel, Option(PowerModel, check=_power_model, offered_in=())] = PAPER_MODEL
     method: Annotated[Method, Option(get_args(Method), "fixed_point is the paper's method")] = "newton"
@@ -141,6 +145,7 @@ class Settings:
             "most passes of each exact solve; repeats of a pass at the same weights and the search for "
             "a back-off are not counted",
             "N",
+            _effort,
         ),
     ] = None
     threshold: Annotated[
@@ -168,10 +173,6 @@ class Settings:
     progress: Annotated[
         bool, _solve_only(bool, "a bar over a batch or a network search, on standard error")
     ] = False
-
-    @property
-    def minimised_model(self) -> PowerModel:
-        return _IDEAL_AMPLIFIERS if self.minimize == "transmit" else self.power_model
 
 
 OPTIONS: dict[str, Option] = {field.name: get_args(field.type)[1] for field in fields(Settings)}

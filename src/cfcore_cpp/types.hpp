@@ -24,6 +24,9 @@ inline double epsilon(Precision precision) {
                                       : std::numeric_limits<float>::epsilon();
 }
 
+// A pass estimates its rounding error. What is to be proved allows for this many times as much.
+inline constexpr double worst_case_errors = 4;
+
 inline constexpr double single_roundoff = std::numeric_limits<float>::epsilon() / 2;
 
 // A part of the subcarriers that stands for all: every `stride`th block, from block `phase` on.

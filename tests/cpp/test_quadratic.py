@@ -5,8 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
-
-from cfmimo_fast._plan.kernels.quadratic import solve_bounded
+import scipy.optimize
 
 DRIVER = os.environ["CFCORE_QUADRATIC"]
 RIDGE = 1e-11
@@ -49,15 +48,15 @@ def test_box(seed):
     assert_stationary(hessian, gradient, -room, upper, solve(hessian, gradient, -room, upper)[0])
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_box_agrees_with_its_numba_twin(seed):
-    _, hessian, gradient, room = draw(seed)
-    step, twin = solve(hessian, gradient, -room, room + np.inf)[0], solve_bounded(hessian, gradient, room)
-    values = [each @ (gradient + hessian @ each / 2) for each in (step, twin)]
-    assert values[0] == pytest.approx(values[1], rel=1e-8)
-    if seed % 3:
-        np.testing.assert_allclose(step, twin, atol=1e-6 * np.abs(twin).max())
-        np.testing.assert_array_equal(step == -room, twin == -room)
+@pytest.mark.parametrize("seed", range(20))
+def test_box_matches_nonnegative_least_squares(seed):
+    rng = np.random.default_rng(seed)
+    root, wanted = rng.standard_normal((14, 12)) + seed % 3, rng.standard_normal(14)
+    start = rng.random(12) * (rng.random(12) < 0.6)
+    step, _ = solve(root.T @ root, root.T @ (root @ start - wanted), -start, start + np.inf)
+    expected, _ = scipy.optimize.nnls(root, wanted)
+    np.testing.assert_allclose(start + step, expected, atol=1e-7)
+    np.testing.assert_array_equal(start + step == 0, expected == 0)
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -1,14 +1,14 @@
 """The kernels against finite differences, plain NumPy, closed forms and simulated channels."""
 
+import ctypes
+
 import numpy as np
 import pytest
-import scipy.optimize
 from numpy.testing import assert_allclose
 
 import cfmimo_fast as cf
-from cfmimo_fast._plan.inputs import PlanInputs
-from cfmimo_fast._plan.kernels.model import derivatives
-from cfmimo_fast._plan.kernels.quadratic import solve_bounded
+from cfmimo_fast._options import Settings
+from cfmimo_fast._plan.call import plan_call
 from cfmimo_fast._plan.loads import Load
 from plan_reference import plan_for, random_statistics, total_and_g, user_covariances
 
@@ -16,35 +16,41 @@ KINDS = ["kronecker", "covariance"]
 MODEL = cf.PowerModel()
 
 
+def derivatives(call, weights, chosen):
+    """T, -dT/dx and the Hessian among the chosen weights, from the C function that the core calls."""
+    (term,) = call.terms
+    addresses = np.array([each.ctypes.data for each in term.arrays], np.uintp)
+    shapes = np.array([each.shape for each in term.arrays], np.int64)
+    squared_slopes, hessian, error = np.empty(len(weights)), np.empty((len(chosen),) * 2), np.empty(1)
+    arguments = [addresses, shapes, weights, ctypes.c_double(1e-13), chosen, ctypes.c_int64(len(chosen))]
+    arguments += [squared_slopes, hessian, error]
+    values = [
+        ctypes.c_void_p(each.ctypes.data) if isinstance(each, np.ndarray) else each for each in arguments
+    ]
+    trace = ctypes.CFUNCTYPE(ctypes.c_double, *map(type, values))(call.equations)(*values)
+    assert error[0] <= 1e-13
+    return trace, squared_slopes, hessian
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("first_ap_is_on", [True, False])
 def test_derivatives_match_finite_differences_and_plain_numpy(kind, first_ap_is_on):
     statistics, demand = random_statistics(1, kind), np.array([1.0, 3.0, 0.5])
-    inputs = PlanInputs(statistics, [Load(slice(None), demand)], MODEL)
-    x = np.random.default_rng(0).uniform(0.5, 2, len(inputs.groups.ap))
-    x[inputs.groups.ap == 0] *= first_ap_is_on
-    every = np.arange(len(x))
-    total, slope, hessian = derivatives(inputs.model, x, every)
+    call = plan_call(statistics, [Load(slice(None), demand)], Settings(), None, None, None)
+    sharing = statistics.antennas_per_ap if kind == "kronecker" else np.ones(9, int)  # antennas of a weight
+    x = np.random.default_rng(0).uniform(0.5, 2, len(sharing))
+    x[: call.antennas_per_ap[0]] *= first_ap_is_on
+    every = np.arange(len(x), dtype=np.int64)
+    total, slope, hessian = derivatives(call, x, every)
 
-    expected_total, g = total_and_g(user_covariances(statistics), demand, inputs.per_antenna(x))
+    expected_total, g = total_and_g(user_covariances(statistics), demand, x.repeat(sharing))
     assert total == pytest.approx(expected_total, rel=1e-11)
-    assert_allclose(slope, np.add.reduceat(g, inputs.groups.first_antenna), rtol=1e-10)
+    assert_allclose(slope, np.add.reduceat(g, np.cumsum(sharing) - sharing), rtol=1e-10)
     for i, step in enumerate(1e-6 * np.eye(len(x))):
-        near, far = (derivatives(inputs.model, x + n * step, every) for n in (1, 2))
+        near, far = (derivatives(call, x + n * step, every) for n in (1, 2))
         assert (3 * total - 4 * near[0] + far[0]) / 2e-6 == pytest.approx(slope[i], rel=1e-6)
         assert_allclose((3 * slope - 4 * near[1] + far[1]) / 2e-6, hessian[i], rtol=1e-5, atol=1e-8)
-    assert_allclose(derivatives(inputs.model, x, every[::2].copy())[2], hessian[::2, ::2], rtol=1e-10)
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_the_bounded_step_matches_nonnegative_least_squares(seed):
-    rng = np.random.default_rng(seed)
-    root, wanted = rng.standard_normal((14, 12)) + seed % 3, rng.standard_normal(14)
-    start = rng.random(12) * (rng.random(12) < 0.6)
-    step = solve_bounded(root.T @ root, root.T @ (root @ start - wanted), start)
-    expected, _ = scipy.optimize.nnls(root, wanted)
-    assert_allclose(start + step, expected, atol=1e-7)
-    assert np.array_equal(start + step == 0, expected == 0)
+    assert_allclose(derivatives(call, x, every[::2].copy())[2], hessian[::2, ::2], rtol=1e-10)
 
 
 @pytest.mark.parametrize("method", ["newton", "fixed_point"])
@@ -112,8 +118,3 @@ def test_the_prediction_improves_as_antennas_and_users_grow(fading):
         errors.append(np.mean(np.abs(np.log(ratios))))
     assert errors[0] > errors[1] > errors[2]
     assert errors[2] < errors[0] / 4
-
-
-def test_a_vanishing_variable_with_negative_curvature_does_not_stop_the_step():
-    step = solve_bounded(np.diag([2.0, -1e-9]), np.array([-1.0, 1.0]), np.array([1.0, 1e-19]))
-    assert_allclose(step, [0.5, -1e-19])

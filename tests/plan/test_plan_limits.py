@@ -102,6 +102,7 @@ def test_duplicate_antennas_share_the_load_under_unequal_limits():
 @pytest.mark.filterwarnings("ignore::cfmimo_fast.ConvergenceWarning")
 @pytest.mark.parametrize("method", ["newton", "fixed_point"])
 def test_statistics_at_the_edge_of_double_precision_give_a_finite_plan_or_a_named_error(method):
+    planned = certified = 0
     for rng in map(np.random.default_rng, range(40)):
         gain = 10 ** rng.uniform(-8, 8, (3, 3))
         blocks = [[g * random_correlation(rng, 3, rng.integers(1, 3)) for g in row] for row in gain]
@@ -112,6 +113,9 @@ def test_statistics_at_the_edge_of_double_precision_give_a_finite_plan_or_a_name
             plan = cf.plan(statistics, 1, 1, power_limit=limit, minimize="network", threshold=0.1, **options)
             assert 0 < plan.consumption.amplifiers < np.inf
             assert not plan.converged or plan.antenna_power.max() <= limit * (1 + 1e-9)
+            planned, certified = planned + 1, certified + plan.converged
+    assert planned >= 30
+    assert certified >= 15
 
 
 def test_running_out_of_iterations_is_not_called_infeasible():
@@ -120,6 +124,14 @@ def test_running_out_of_iterations_is_not_called_infeasible():
     with pytest.warns(cf.ConvergenceWarning, match="limit"):
         plan = plan_for(drop, power_limit=0.7 * free.antenna_power.max(), max_iter=free.iterations)
     assert not plan.converged
+
+
+def test_a_plan_that_stops_above_a_limit_says_by_how_much():
+    drop = cf.Scenario().draw(0)
+    with pytest.warns(cf.ConvergenceWarning, match="still gives"):
+        peak = plan_for(drop, max_iter=1).antenna_power.max()
+    with pytest.warns(cf.ConvergenceWarning, match="a power 0.25 of its limit too high"):
+        plan_for(drop, power_limit=0.8 * peak, max_iter=1)
 
 
 def test_a_threshold_keeps_the_aps_that_the_limits_need():

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import cfmimo_fast as cf
-from cfmimo_fast._plan import ap_sets, search
 from plan_reference import exhaustive_search, plan_for, random_statistics
 
 MODEL = cf.PowerModel()
@@ -56,15 +55,15 @@ def test_an_inefficient_amplifier_gets_less_power():
     assert plan.consumption.amplifiers < model.consumption(blind).amplifiers
 
 
-def test_local_search_is_near_the_best_and_does_not_claim_it(monkeypatch):
-    excess = []
-    for drop in map(cf.Scenario(36, 5).draw, range(6)):
-        local = plan_for(drop, minimize="network")
-        with monkeypatch.context() as patch:
-            patch.setattr(search, "PROVED_UP_TO", 36)
-            best = plan_for(drop, minimize="network")
-        assert (local.proven_best, best.proven_best) == (False, True)
-        excess.append(local.consumption.network / best.consumption.network - 1)
+def test_the_default_search_is_near_the_best_and_claims_it_only_with_a_proof():
+    excess, unproved = [], 0
+    for drop in map(cf.Scenario(36, 8).draw, range(6)):
+        default, best = (plan_for(drop, minimize="network", max_sets=most) for most in (None, 10**9))
+        assert best.proven_best is True
+        excess.append(default.consumption.network / best.consumption.network - 1)
+        assert not default.proven_best or excess[-1] < 1e-7
+        unproved += not default.proven_best
+    assert unproved >= 3
     assert min(excess) > -1e-7
     assert np.mean(excess) < 0.005
 
@@ -75,26 +74,23 @@ def test_a_proof_for_more_than_16_aps_is_claimed_only_if_it_ends(num_users, is_p
 
 
 @pytest.mark.parametrize(("num_aps", "num_users"), [(12, 8), (24, 30), (48, 12)])
-def test_max_sets_bounds_the_effort_and_more_is_never_worse(monkeypatch, num_aps, num_users):
-    drop, solved, watts = cf.Scenario(num_aps, num_users, antennas_per_ap=4).draw(1), [], []
-    solve = ap_sets.ignoring_limits
-    monkeypatch.setattr(ap_sets, "ignoring_limits", lambda *arguments: solved.append(1) or solve(*arguments))
+def test_max_sets_bounds_the_effort_and_more_is_never_worse(num_aps, num_users):
+    drop, effort, watts = cf.Scenario(num_aps, num_users, antennas_per_ap=4).draw(1), [], []
     for max_sets in (1, 10, 100, 1000, 3000, 6000):
-        solved.clear()
         plan = plan_for(drop, minimize="network", max_sets=max_sets)
         assert plan.converged
-        assert len(solved) <= max_sets
+        effort.append(plan.iterations)
         assert max_sets > 10 or plan.proven_best is False
         watts.append(plan.consumption.network)
+    assert effort[0] < effort[1] < effort[2] <= effort[-1]
     assert (np.diff(watts) <= 1e-7 * watts[0]).all()
     assert watts[0] > watts[-1] <= plan_for(drop, minimize="network").consumption.network * (1 + 1e-7)
 
 
-def test_more_sets_prove_a_choice_that_the_default_does_not(monkeypatch):
-    drop = cf.Scenario(36, 5).draw(0)
+def test_more_sets_prove_a_choice_that_the_default_does_not():
+    drop = cf.Scenario(36, 8).draw(0)
     assert plan_for(drop, minimize="network").proven_best is False
     longer = plan_for(drop, minimize="network", max_sets=10**6)
-    monkeypatch.setattr(search, "PROVED_UP_TO", 36)
     assert longer.proven_best is True
     assert longer.active_aps.tolist() == plan_for(drop, minimize="network").active_aps.tolist()
 

@@ -8,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -19,14 +20,29 @@ from plan_reference import plan_for
 from systems import posix_only
 
 PLAN = "print(cf.plan(cf.KroneckerStatistics([[1.0]], [[1, 0], [0, 1]]), 1, 1).antenna_power[0].round(6))"
+# It compiles as the equations do, in a fraction of their time.
 SMALL_KERNEL = """
-import numpy as np
-from cfmimo_fast._plan.kernels.dense import cholesky
-from cfmimo_fast._plan.kernels.jit import entry_point
-matrix = np.array([[4.0]])
-entry_point(cholesky)(matrix, 1)
-print(matrix[0, 0])
+import ctypes
+from cfmimo_fast._plan.kernels.jit import address_of
+from small_equations import equations
+function = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_void_p] * 3, ctypes.c_double, *[ctypes.c_void_p] * 5)
+print(function(address_of(equations))(0, 0, 0, 1.0, 0, 0, 0, 0, 0))
 """
+SMALL_EQUATIONS = """
+from cfmimo_fast._plan.kernels.dense import has_settled
+def equations(arrays, shapes, weights, accuracy, chosen, count, squared_slopes, hessian, error):
+    return 0.5 * has_settled(0.0, 1.0, accuracy)
+"""
+
+
+@pytest.fixture(autouse=True)
+def small_equations(tmp_path, monkeypatch):
+    """The folder of their module, which child processes can import."""
+    folder = tmp_path / "modules"
+    folder.mkdir()
+    (folder / "small_equations.py").write_text(SMALL_EQUATIONS)
+    monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+    return folder
 
 
 def run(code, **environment):
@@ -89,10 +105,12 @@ def test_only_compiling_is_announced_and_only_on_a_terminal(tmp_path):
 
 
 def test_only_the_public_api_of_numba_is_used():
-    public = {"carray", "config", "extending", "njit", "typeof", "types"}
+    public = {"carray", "cfunc", "config", "extending", "njit"}
     sources = "\n".join(path.read_text() for path in Path(cf.__file__).parent.rglob("*.py"))
     assert set(re.findall(r"numba\.(\w+)", sources)) == public
-    assert not re.findall(r"from numba|numba as|numba\.\w+\._|llvmlite|\b_nrt\b|pipeline_class", sources)
+    assert not re.findall(
+        r"from numba|numba as|numba\.\w+\._|llvm\w*\._|llvmlite\.(?!binding)|\b_nrt\b|pipeline_class", sources
+    )
 
 
 def test_planning_works_with_the_compiler_switched_off():
@@ -100,12 +118,11 @@ def test_planning_works_with_the_compiler_switched_off():
 
 
 @posix_only
-def test_kernels_need_no_writable_cache_folder(copied_kernels):
-    copy, use_copy = copied_kernels
-    blocked = copy / "__pycache__"
+def test_kernels_need_no_writable_cache_folder(small_equations):
+    blocked = small_equations / "__pycache__"
     blocked.touch()  # a file in the folder's place stops even root
     folders = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
-    assert run(use_copy + SMALL_KERNEL, NUMBA_DEBUG_CACHE="1", **folders).strip() == "0.5"
+    assert run(SMALL_KERNEL, NUMBA_DEBUG_CACHE="1", **folders).strip() == "0.5"
 
 
 def test_kernels_run_when_the_cache_cannot_be_saved(tmp_path):
@@ -136,13 +153,19 @@ def test_a_damaged_cache_heals_itself(tmp_path, suffix, damage):
 
 def test_a_change_to_a_kernel_in_another_file_is_seen(copied_kernels, tmp_path):
     copy, use_copy = copied_kernels
-    (copy / "caller.py").write_text(
-        "from .callee import value\nfrom .jit import entry_point\n@entry_point\ndef call(): return value()"
-    )
-    code = use_copy + "from cfmimo_fast._plan.kernels.caller import call\nprint(call())"
     for value in ("1", "22"):
-        (copy / "callee.py").write_text(f"from .jit import kernel\n@kernel\ndef value(): return {value}")
-        assert run(code, NUMBA_CACHE_DIR=str(tmp_path / "cache")).strip() == value
+        (copy / "dense.py").write_text(
+            f"from .jit import kernel\n@kernel\ndef has_settled(a, b, c): return 2 * {value}"
+        )
+        assert float(run(use_copy + SMALL_KERNEL, NUMBA_CACHE_DIR=str(tmp_path / "cache"))) == float(value)
+
+
+def test_unlike_processors_share_no_cache_file(tmp_path):
+    other_host = "import llvmlite.binding\nllvmlite.binding.get_host_cpu_name = lambda: 'generic'\n"
+    cache = tmp_path / "cache"
+    for code, environment in (("", {}), (other_host, {}), ("", {"NUMBA_CPU_NAME": "generic"}), ("", {})):
+        assert run(code + SMALL_KERNEL, NUMBA_CACHE_DIR=str(cache), **environment).strip() == "0.5"
+    assert len(list(cache.rglob("*.nbi"))) == len(list(cache.rglob("*.nbc"))) == 3
 
 
 @pytest.mark.parametrize("error", ["TimeoutError", "KeyboardInterrupt"])
@@ -199,3 +222,37 @@ for attempt in range(50):
         print("stopped")
 """
     assert run(code).split() == ["stopped"] * 50
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="this platform has no interval timer")
+@pytest.mark.parametrize("jit_is_off", ["0", "1"])
+def test_a_search_without_end_can_be_interrupted(jit_is_off):
+    code = """
+import signal
+drop = cf.Scenario(num_aps=100, num_users=32).draw(0)
+cf.plan(cf.KroneckerStatistics([[1.0]], [[1, 0], [0, 1]]), 1, 1)
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+signal.setitimer(signal.ITIMER_REAL, 0.2)
+try:
+    cf.plan(drop.statistics, 10, drop.noise_power, minimize="network", max_sets=10**30)
+except KeyboardInterrupt:
+    print("stopped")
+"""
+    assert run(code, NUMBA_DISABLE_JIT=jit_is_off).strip() == "stopped"
+
+
+def test_other_threads_run_during_a_plan():
+    """Without a switch of threads, this one runs again only when the planning one gives up the GIL."""
+    drop, interval, ticks = cf.Scenario(num_aps=100, num_users=32).draw(0), sys.getswitchinterval(), 0
+    plan_for(drop)
+    sys.setswitchinterval(1000)
+    try:
+        with ThreadPoolExecutor(1) as pool:
+            planning = pool.submit(plan_for, drop, minimize="network")
+            while not planning.done():
+                ticks += 1
+                time.sleep(1e-4)
+    finally:
+        sys.setswitchinterval(interval)
+    assert planning.result().converged
+    assert ticks > 20

@@ -87,6 +87,21 @@ def test_one_exponent_gives_powers_in_proportion_to_the_noise(kind, noise_power)
     assert_allclose(scaled.antenna_power, plain.antenna_power * noise_power, rtol=1e-6)
 
 
+@fadings
+@pytest.mark.parametrize("exponent", [0.505, 0.52, 0.55, 0.75])
+def test_the_weights_are_as_exact_as_the_cost(fading, exponent):
+    """Each slope is its antenna's marginal cost in watts, though a gap of 1e-8 would fix it only to 1e-4."""
+    model = cf.PowerModel(exponent=exponent)
+    for drop in map(cf.Scenario(6, 3, antennas_per_ap=4, fading=fading).draw, range(4)):
+        plan = plan_for(drop, power_model=model)
+        counts = plan.antenna_power > 1e-3 * plan.antenna_power.max()
+        amplitudes = np.sqrt(plan.antenna_power[counts])
+        marginal = (
+            2 * exponent * model.p_max ** (1 - exponent) / model.eta_max * amplitudes ** (2 * exponent - 1)
+        )
+        assert_allclose(amplitudes / plan.weights[counts], marginal, rtol=1e-6)
+
+
 @kinds
 def test_the_backoff_does_not_depend_on_the_law(kind):
     statistics, backoffs = random_statistics(1, kind), []

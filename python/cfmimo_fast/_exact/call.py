@@ -32,6 +32,7 @@ class Design(NamedTuple):
     uplink_power: Floats | None = None  # (B1, K)
     downlink_power: Floats | None = None  # (B1, K)
     mixing: Complexes | None = None  # (B1, any)
+    antenna_power: Floats | None = None  # (B1, N) to start from, in place of the weights
     curvature: Floats | None = None  # an earlier solve's Hessian, which spares the next one its own
 
 
@@ -43,7 +44,7 @@ class Call(NamedTuple):
     inputs: Inputs
     antennas_per_ap: Integers  # (L,)
     design: Design
-    prices: Prices | None = None  # None for equal amplifiers
+    prices: Prices | None = None  # None for equal amplifiers, or for the transmit power
     power_limit: Floats | None = None  # (N,)
     ap_power_limit: Floats | None = None  # (L,)
     error_covariance: Complexes | None = None  # (B1, K, L, M, M)

@@ -61,7 +61,8 @@ def explain_stop(call: Call, status: str, gap: float, residual: float) -> str:
     if (limits := _limit_names(call)) and not call.objective:
         fault += f", and {limits} may be exceeded"
     if status == "out_of_passes":
-        cause = f"{spelt('max_iter', call.settings.max_iter)} iterations were not enough"
+        most = call.settings.max_iter or core.default_passes(call.function, call.settings)
+        cause = f"{spelt('max_iter', most)} iterations were not enough"
     elif status == "stalled":
         cause = "the solver stalled: no step made progress"
     elif tol < gap < _ROUNDING_GAP:

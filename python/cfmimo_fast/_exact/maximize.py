@@ -17,8 +17,6 @@ from .run import run
 from .sinr import rules_of, sinr_call
 from .solution import BatchSolution, Solution, solution_of
 
-DEFAULT_MAX_ITER = 1000
-
 
 def maximize(
     channel: Any,
@@ -110,7 +108,6 @@ def maximize(
             f"{spelt('sinr_floor')} is for the sum rate and bits per joule; for the least SINR give "
             f"{spelt('user_weights')}, and a value of 1 or more shows that they can be met"
         )
-    settings.max_iter = settings.max_iter or DEFAULT_MAX_ITER
     if objective == "energy_efficiency":
         settings.minimize = "network"
     inputs = read_inputs(channel_array(channel), 1.0, noise_power, served)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._options import Settings, check_exact
-from .._radio.power import Prices, prices
+from .._radio.power import prices
 from .._util import checks
 from .._util.arrays import Integers
 from .._util.spelling import spelt
@@ -14,16 +14,10 @@ from .call import Call, Design, Function, Objective
 from .inputs import Inputs
 from .solution import BatchSolution, Solution
 
-DEFAULT_MAX_ITER = {"newton": 500, "fixed_point": 100_000}
-_MOST_ITERATIONS = 2**62  # fits the core's integers
-
 
 def solver_call(function: Function, settings: Settings, inputs: Inputs, counts: Integers) -> Call:
     check_exact(settings)
-    settings.max_iter = min(settings.max_iter or DEFAULT_MAX_ITER[settings.method], _MOST_ITERATIONS)
-    settings.max_sets = settings.max_sets and min(settings.max_sets, _MOST_ITERATIONS)
-    price = prices(settings.minimised_model, counts)
-    limits = checks.power_limits(settings.power_limit, len(price.amplitude))
+    limits = checks.power_limits(settings.power_limit, inputs.channel.shape[-1])
     ap_limits = checks.ap_power_limits(settings.ap_power_limit, len(counts))
     if limits is not None and ap_limits is not None:
         checks.switched_off(limits, ap_limits, counts)  # together they may leave no antenna
@@ -32,8 +26,8 @@ def solver_call(function: Function, settings: Settings, inputs: Inputs, counts: 
         settings,
         inputs,
         counts,
-        Design() if settings.initial is None else _start(function, settings.initial, price, inputs),
-        price,
+        Design() if settings.initial is None else _start(function, settings.initial, inputs),
+        None if settings.minimize == "transmit" else prices(settings.power_model, counts),
         limits,
         ap_limits,
     )
@@ -66,7 +60,7 @@ def option_that_needs_aps(settings: Settings, objective: Objective | None) -> st
     return None if settings.ap_power_limit is None else spelt("ap_power_limit")
 
 
-def _start(function: Function, initial: Any, price: Prices, inputs: Inputs) -> Design:
+def _start(function: Function, initial: Any, inputs: Inputs) -> Design:
     batch_shape, users, antennas = inputs.batch_shape, *inputs.channel.shape[-2:]
     is_result = isinstance(initial, Solution | BatchSolution)
     given = initial.weights if is_result else getattr(initial, "antenna_power", initial)
@@ -76,18 +70,15 @@ def _start(function: Function, initial: Any, price: Prices, inputs: Inputs) -> D
         raise ValueError(
             f"initial has shape {values.shape}, but the channel's antennas need ({antennas},){each}"
         )
-    # At the optimum a weight is one over the derivative of the amplifier's draw by its power.
-    weights = (
-        values
-        if is_result
-        else (values > 0) * values ** (1 - price.exponent) / (price.exponent * price.amplitude)
-    )
-    rules = initial._rules if is_result and function != "solve" else ()
+    rows = np.ascontiguousarray(values).reshape(-1, antennas)
+    if not is_result:
+        return Design(antenna_power=rows)
+    rules = initial._rules if function != "solve" else ()
     uplink = [
         rule.uplink_power if rule and len(rule.uplink_power) == users else np.zeros(users) for rule in rules
     ]
     return Design(
-        np.ascontiguousarray(weights).reshape(-1, antennas),
+        rows,
         np.array(uplink) if uplink else None,
         curvature=initial._curvature if isinstance(initial, Solution) else None,
     )

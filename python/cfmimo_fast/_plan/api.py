@@ -1,25 +1,21 @@
 """`plan`: checks its arguments, and reports how the optimisation ended."""
 
-import functools
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._options import PAPER_MODEL, Method, Minimize, read_settings
 from .._radio.grid import link_targets
-from .._radio.power import PowerModel, Prices, fronthaul_power, prices
+from .._radio.power import LIMIT_SLACK, PowerModel, prices
 from .._radio.statistics import CovarianceStatistics, KroneckerStatistics, Statistics
-from .._util.arrays import Floats
+from .._util.arrays import sum_per_ap
 from .._util.checks import ap_power_limits, positive_number, power_limits, whole_number
 from .._util.errors import ConvergenceWarning, out_of_memory
 from .._util.warn import warn_caller
 from .loads import grid_of, loads_of, user_rates_of
+from .planner import Planner
 from .result import Plan
 from .switched_off import remainder
-
-if TYPE_CHECKING:
-    from .inputs import PlanInputs, Powers
 
 _PAPER_SUBCARRIERS = 256
 
@@ -98,63 +94,38 @@ def plan(
     ap_limits = ap_power_limits(ap_power_limit, len(counts))
     rest = remainder(statistics, limits, ap_limits)
     grid, served_shares = (num_subcarriers, num_users), None if served is None else served.mean(axis=0)
-    ap_watts = None
-    if minimize == "network":
-        ap_watts = _ap_watts(prices(power_model, counts), targets, served_shares, grid)
-    elif minimize == "transmit":
-        prices(power_model, counts)  # checks the model now, though only `consumption` reads it
-
-    make_inputs, optimise = _with_numba()
+    prices(power_model, counts)  # checks it on all antennas, also where only `consumption` will read it
     try:
-        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):  # the optimiser names the cause
+        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):  # the planner names the cause
             loads = loads_of(targets, noise_power, num_subcarriers, served)
-            inputs = make_inputs(
-                rest.statistics, loads, settings.minimised_model, rest.limits, rest.ap_limits
-            )
-        powers, proven_best = optimise(inputs, settings, ap_watts)
+            planner = Planner(rest.statistics, loads, settings, rest.limits, ap_limits)
+        powers = planner.optimise(
+            user_rates_of(targets, served_shares, grid) if minimize == "network" else None
+        )
     except MemoryError:
         raise _too_large(statistics) from None
     result = Plan(
-        rest.on_all_antennas(inputs.per_antenna(powers.amplitudes**2)),
-        rest.on_all_antennas(inputs.per_antenna(powers.weights)),
-        counts,
-        powers.converged,
-        powers.gap,
-        powers.iterations,
-        proven_best,
-        targets.copy(),
-        noise_power,
-        grid,
-        is_assumed,
-        limits,
-        power_model,
-        ap_limits,
-        1.0 if served is None else float(served.mean()),
-        served_shares,
-        settings.minimised_model,
+        antenna_power=rest.on_all_antennas(powers.antenna_power),
+        weights=rest.on_all_antennas(powers.weights),
+        antennas_per_ap=counts,
+        converged=powers.converged,
+        gap=powers.gap,
+        iterations=powers.iterations,
+        proven_best=powers.proven_best,
+        _target_snr=targets.copy(),
+        _noise_power=noise_power,
+        _subcarriers_and_users=grid,
+        _assumes_subcarriers=is_assumed,
+        _limits=limits,
+        _power_model=power_model,
+        _ap_limits=ap_limits,
+        _served_share=1.0 if served is None else float(served.mean()),
+        _served_shares=served_shares,
+        _minimizes_transmit=minimize == "transmit",
     )
-    if not powers.converged:
-        usage = 0.0 if inputs.limits is None else inputs.limits.usage(powers.amplitudes).max()
-        warn_caller(_shortfall(result, settings.tol, usage**2 - 1), ConvergenceWarning)
+    if not result.converged:
+        warn_caller(_shortfall(result, settings.tol), ConvergenceWarning)
     return result
-
-
-def _ap_watts(price: Prices, targets: Floats, served_shares: Floats | None, grid: tuple[int, int]) -> Floats:
-    """(L,) what it adds to switch an AP on, apart from its antennas. It then serves every scheduled user."""
-    watts = price.fixed - price.sleep
-    if np.count_nonzero(price.link + price.traffic):
-        rates = user_rates_of(targets, served_shares, grid)
-        watts += fronthaul_power(price, rates[:, None] > 0, rates)
-    return watts
-
-
-@functools.cache
-def _with_numba() -> tuple[type["PlanInputs"], Callable[..., tuple["Powers", bool | None]]]:
-    """Imported on first use, so that those who only solve do not wait for Numba, and then only once."""
-    from .inputs import PlanInputs
-    from .optimiser import optimise
-
-    return PlanInputs, optimise
 
 
 def _too_large(statistics: Statistics) -> MemoryError:
@@ -167,8 +138,14 @@ def _too_large(statistics: Statistics) -> MemoryError:
     return out_of_memory(f"planning for {users:,} users and {antennas:,} antennas", parts)
 
 
-def _shortfall(result: Plan, tol: float, excess: float) -> str:
-    passed = f" and a power {excess:.2g} of its limit too high" if excess > 0 else ""
+def _shortfall(result: Plan, tol: float) -> str:
+    excess, ap_power = 0.0, sum_per_ap(result.antenna_power, result.antennas_per_ap)
+    for power, limit in ((result.antenna_power, result._limits), (ap_power, result._ap_limits)):
+        if limit is not None:
+            excess = max(excess, (power[limit > 0] / limit[limit > 0]).max() - 1)
+    passed = "" if result._limits is None and result._ap_limits is None else ", within its limits"
+    if excess > LIMIT_SLACK:
+        passed = f" and a power {excess:.2g} of its limit too high"
     return (
         f"the plan stopped after {result.iterations} iterations with gap {result.gap:.2g} (tol={tol:g})"
         f"{passed}; it still gives zero-forcing precoders. Raise max_iter or tol"

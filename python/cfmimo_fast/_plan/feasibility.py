@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .._radio.statistics import KroneckerStatistics, Statistics
-from .._util.arrays import Booleans, Complexes, Integers
+from .._util.arrays import Complexes, Integers
 from .._util.errors import InfeasibleError
 
 _NEGLIGIBLE = 1e-6  # above the error of single-precision eigenvectors
@@ -24,12 +24,10 @@ class AntennaSupply:
         self._users = users
         self._ranks = statistics._ranks[users]
 
-    def suffices(self, allowed: Booleans) -> bool:
-        """Whether the ``allowed`` APs give every group of these users enough antennas."""
-        if min((self._ranks @ allowed).tolist()) > len(self._ranks):
-            return True
-        antennas = int(self._statistics.antennas_per_ap @ allowed)
-        return antennas > len(self._ranks) and not self._short_group(allowed)
+    def suffices(self, aps: Integers) -> bool:
+        """Whether these APs give every group of these users enough antennas."""
+        antennas = sum(self._statistics.antennas_per_ap[aps].tolist())
+        return antennas > len(self._ranks) and not self._short_group(aps)
 
     def error(self) -> InfeasibleError:
         """Why all the APs together do not suffice."""
@@ -37,7 +35,7 @@ class AntennaSupply:
         unreached = numbers[~self._ranks.any(axis=1)]
         if len(unreached):
             return InfeasibleError(f"no AP reaches {_named(unreached.tolist())}: the statistics are all zero")
-        group = self._short_group(np.ones(self._ranks.shape[1], dtype=bool))
+        group = self._short_group(np.arange(self._ranks.shape[1]))
         usable = np.linalg.matrix_rank(
             self._generic_channels[0, group].reshape(len(group), -1), tol=_NEGLIGIBLE
         )
@@ -47,13 +45,13 @@ class AntennaSupply:
             "(zero gains and rank-deficient correlation lower the count)"
         )
 
-    def _short_group(self, allowed: Booleans) -> list[int]:
+    def _short_group(self, aps: Integers) -> list[int]:
         """Users who have too few antennas, if any do.
 
         By Rado's theorem none do exactly when one generic channel vector per user, together with a second one
         for any single user, are linearly independent.
         """
-        first, second = self._generic_channels[:, :, allowed].reshape(2, len(self._ranks), -1)
+        first, second = self._generic_channels[:, :, aps].reshape(2, len(self._ranks), -1)
         left, values, right = np.linalg.svd(first, full_matrices=first.shape[0] > first.shape[1])
         rank = np.count_nonzero(values > _NEGLIGIBLE)
         if rank < len(first):

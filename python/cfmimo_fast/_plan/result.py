@@ -35,7 +35,7 @@ class Plan:
             ``minimize="transmit"`` it speaks of the transmit power.
         iterations: Evaluations of the equations, those of a threshold or a search included.
         proven_best: With ``minimize="network"``, True if no other set of APs has a lower predicted network
-            power, and False if the set is only the best that was found. Otherwise None.
+            power, to a relative 1e-7; False if the set is only the best that was found. Otherwise None.
     """
 
     antenna_power: Floats = field(repr=False)
@@ -56,7 +56,13 @@ class Plan:
     _served_share: float = field(default=1.0, repr=False)
     # And those of release 0.2.0 lack these.
     _served_shares: Floats | None = field(default=None, repr=False)
-    _minimised_model: PowerModel | None = field(default=None, repr=False)
+    _minimizes_transmit: bool = field(default=False, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # For the transmit power, release 0.3.0 stored a model of ideal amplifiers beside the user's.
+        if (minimised := state.pop("_minimised_model", None)) is not None:
+            state["_minimizes_transmit"] = minimised != state["_power_model"]
+        vars(self).update(state)
 
     @property
     def active_aps(self) -> Integers:
@@ -126,6 +132,8 @@ class Plan:
             (256, 64, 8)
         """
         settings = read_settings(locals())
+        if self._minimizes_transmit:
+            settings.minimize = "transmit"
         channel = channel_array(channel)
         self._check_users(channel.shape)
         noise = self._noise_power if noise_power is None else noise_power
@@ -136,7 +144,7 @@ class Plan:
             settings,
             self.weights,
             self.antennas_per_ap,
-            prices(self._minimised_model or self._power_model, self.antennas_per_ap),
+            None if self._minimizes_transmit else prices(self._power_model, self.antennas_per_ap),
         )
         planned, given = self._subcarriers_and_users[0], solution.precoder.shape[-3]
         if self._assumes_subcarriers and given != planned:

@@ -10,7 +10,7 @@ from .._util.checks import switched_off
 
 
 class Remainder(NamedTuple):
-    """The problem that the optimiser sees.
+    """The problem that the core sees.
 
     An AP loses the antennas that are off. One that is off altogether keeps its place, which the power model
     counts on, but reaches nobody.
@@ -18,7 +18,6 @@ class Remainder(NamedTuple):
 
     statistics: Statistics
     limits: Floats | None
-    ap_limits: Floats | None
     kept: Booleans | None = None  # which of the caller's antennas it has; None if none is off
     off: Booleans | None = None
 
@@ -34,7 +33,7 @@ class Remainder(NamedTuple):
 def remainder(statistics: Statistics, limits: Floats | None, ap_limits: Floats | None) -> Remainder:
     counts = statistics.antennas_per_ap
     if (off := switched_off(limits, ap_limits, counts)) is None:
-        return Remainder(statistics, limits, ap_limits)
+        return Remainder(statistics, limits)
     is_on = sum_per_ap(off, counts) < counts
     kept = ~off | ~is_on.repeat(counts)
     places = [np.flatnonzero(kept[own]) for own in ap_columns(counts)]
@@ -52,11 +51,4 @@ def remainder(statistics: Statistics, limits: Floats | None, ap_limits: Floats |
         rest = CovarianceStatistics(covariance, antennas_per_ap=sum_per_ap(kept, counts))
     # The copies no longer show which eigenvalues were only the rounding of single precision.
     rest._ranks = np.minimum(rest._ranks, statistics._ranks)
-    return Remainder(rest, None if limits is None else _lifted(limits[kept]), _lifted(ap_limits), kept, off)
-
-
-def _lifted(limits: Floats | None) -> Floats | None:
-    """With another limit in place of each zero, which an AP that reaches nobody never comes near."""
-    if limits is None or (lowest := limits[limits > 0].min()) == np.inf:
-        return None
-    return np.where(limits > 0, limits, lowest)
+    return Remainder(rest, None if limits is None else limits[kept], kept, off)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._util.arrays import Booleans, Floats, Integers, first_index, sum_per_ap
+from .._util.arrays import Floats, Integers, first_index, sum_per_ap
 from .._util.checks import WATTS_HINT, positive_array
 from .._util.errors import PowerLimitWarning
 from .._util.spelling import spelt
@@ -187,12 +187,8 @@ class PowerModel:
         return Consumption(**per_item, above_p_max=np.argwhere(too_high))
 
 
-def fronthaul_power(price: Prices, serving: Booleans, user_rates: Floats) -> Floats:
-    """(..., L) what each AP's links draw while it is on, from (..., K, L) links and (..., K) rates."""
-    return np.asarray(np.sum(serving * (price.link + price.traffic * user_rates[..., None]), axis=-2))
-
-
 def _fronthaul_power(price: Prices, solution: Any) -> Floats:
+    """(..., L) what each AP's links draw while it is on."""
     if not (price.link.any() or price.traffic.any()):
         return price.link
     if not hasattr(solution, "_serving"):
@@ -203,22 +199,27 @@ def _fronthaul_power(price: Prices, solution: Any) -> Floats:
             "p_traffic needs the users' rates, which release 0.2.0 and earlier did not store with a "
             "zero-forcing result; solve it again"
         )
-    return fronthaul_power(price, solution._serving, rates)
+    return np.asarray(np.sum(solution._serving * (price.link + price.traffic * rates[..., None]), axis=-2))
 
 
-def prices(model: PowerModel, antennas_per_ap: Integers) -> Prices:
-    """The arrays are shared between calls, and must not be changed."""
+def prices(model: PowerModel, antennas_per_ap: Integers, *, whole_aps: bool = False) -> Prices:
+    """The arrays are shared between calls, and must not be changed.
+
+    With ``whole_aps``, an AP's M antennas have equal powers, and count as one antenna that sends their sum.
+    """
     # A subclass may not be hashable, nor immutable.
     spell_out = _remembered_prices if type(model) is PowerModel else _spelt_out
-    return spell_out(model, np.asarray(antennas_per_ap, np.int64).tobytes())
+    return spell_out(model, np.asarray(antennas_per_ap, np.int64).tobytes(), whole_aps)
 
 
-def _spelt_out(model: PowerModel, packed_counts: bytes) -> Prices:
+def _spelt_out(model: PowerModel, packed_counts: bytes, whole_aps: bool) -> Prices:
     counts = np.frombuffer(packed_counts, dtype=np.int64)
     value = functools.partial(_per_ap, model, antennas_per_ap=counts)
-    amplitude = value("p_max") ** (1 - value("exponent")) / value("eta_max")
-    others = map(value, ("p_fixed", "p_circuit", "p_sleep", "p_link", "p_traffic"))
-    return Prices(amplitude.repeat(counts), value("exponent").repeat(counts), *others)
+    exponent, joined = value("exponent"), counts if whole_aps else np.ones_like(counts)
+    amplitude = (joined * value("p_max")) ** (1 - exponent) / value("eta_max")
+    per_antenna = (each.repeat(counts // joined) for each in (amplitude, exponent))
+    others = map(value, ("p_sleep", "p_link", "p_traffic"))
+    return Prices(*per_antenna, value("p_fixed"), joined * value("p_circuit"), *others)
 
 
 _remembered_prices = functools.lru_cache(maxsize=32)(_spelt_out)

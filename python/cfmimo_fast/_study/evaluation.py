@@ -71,7 +71,7 @@ def warm_up(recipe: Recipe, fadings: Iterable[Any]) -> None:
     with _one_quiet_thread:
         for fading, method in itertools.product(fadings, recipe.methods):
             if compile_for := PRECODERS[method.precoder].warm_up:
-                compile_for(fading, method.options)
+                compile_for(fading)
 
 
 def _compare(recipe: Recipe, scenario: Scenario, model: PowerModel, number: int) -> list[Measurement]:

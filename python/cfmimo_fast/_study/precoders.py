@@ -1,7 +1,6 @@
 """The table of precoders that a study can compare. A new one is a function and an entry here."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, cast, get_args
 
@@ -14,7 +13,6 @@ from .._options import Settings, check_exact, offered_in, options_of
 from .._plan import Plan, plan
 from .._radio.power import PowerModel
 from .._scenario import Scenario
-from .._util.arrays import sum_per_ap
 from .._util.errors import InfeasibleError
 from .pilots import Problem
 
@@ -34,8 +32,8 @@ class Precoder(NamedTuple):
     design: Callable[[Problem, PowerModel, Options], Design]
     options: Mapping[str, Any]  # those that it takes, with their defaults
     checks: tuple[Callable[[Settings], None], ...] = ()  # each refuses some combinations of options
-    # Compiles what the options need under one kind of fading, so that only one worker has to.
-    warm_up: Callable[[Any, Options], None] | None = None
+    # Compiles what it needs under one kind of fading, so that only one worker has to.
+    warm_up: Callable[[Any], None] | None = None
 
     @property
     def defaults(self) -> Options:
@@ -89,21 +87,9 @@ def _need_an_antenna_for_each_user(problem: Problem) -> None:
         raise InfeasibleError(f"{users} users need more than the {antennas} antennas")
 
 
-def _compile_planner(fading: Any, options: Options) -> None:
+def _compile_planner(fading: Any) -> None:
     drop = Scenario(num_aps=4, num_users=2, antennas_per_ap=4, fading=fading).draw(0)
-    problem = (drop.statistics, drop.target_snr, drop.noise_power)
-    if "power_limit" in options:  # the code for limits runs only where one binds
-        options = options | {"power_limit": 0.8 * plan(*problem).antenna_power.max()}
-    if "ap_power_limit" in options:
-        ap_power = sum_per_ap(plan(*problem).antenna_power, drop.antennas_per_ap)
-        options = options | {"ap_power_limit": 0.8 * ap_power.max()}
-    with suppress(InfeasibleError):
-        plan(*problem, **options)
-    if too_low := {
-        name: 1e-6 * options[name] for name in ("power_limit", "ap_power_limit") if name in options
-    }:
-        with suppress(InfeasibleError):  # a refusal's back-off has code of its own
-            plan(*problem, **options | too_low)
+    plan(drop.statistics, drop.target_snr, drop.noise_power)
 
 
 def _options(solver: Callable[..., Any]) -> Options:

@@ -81,13 +81,17 @@ bool is_covariance(const Number* matrix, Index stride, Index size, Numbers& fact
   return true;
 }
 
-}  // namespace
+void check_weights(const Problem& problem, const std::vector<double>& weights) {
+  require(
+      holds(weights, problem.antennas, not_negative) && std::any_of(weights.begin(), weights.end(), positive),
+      "weights must be one per antenna, finite, not negative and not all zero");
+}
 
-void check_arguments(const Problem& problem, const Options& options, const std::complex<double>* precoder) {
+void check_shared(const Problem& problem, const Options& options, const Number* precoder, bool has_targets) {
   require(!problem.channel != !problem.single_channel && !precoder != !options.single_precoder,
           "channel and precoder must not be null, nor be given in both precisions");
   require(problem.subcarriers > 0 && problem.users > 0 && problem.antennas > 0, "the channel is empty");
-  require(holds_for_links(problem.target_snr, problem),
+  require(!has_targets || holds_for_links(problem.target_snr, problem),
           "target_snr must be positive (not in dB): one value, one per user, or one per subcarrier and user");
   require(problem.noise_powers.empty() ? positive(problem.noise_power)
                                        : holds_for_links(problem.noise_powers, problem),
@@ -112,20 +116,7 @@ void check_arguments(const Problem& problem, const Options& options, const std::
   if (!options.network.empty()) check_network(problem, options.network);
 }
 
-void check_weights(const Problem& problem, const std::vector<double>& weights) {
-  require(
-      holds(weights, problem.antennas, not_negative) && std::any_of(weights.begin(), weights.end(), positive),
-      "weights must be one per antenna, finite, not negative and not all zero");
-}
-
-void check_zero_forcing(const Problem& problem, const Options& options) {
-  require(problem.users <= problem.antennas || !problem.served.empty() || options.exclude,
-          "there are more users than antennas");
-}
-
 void check_sinr(const Problem& problem, const Knowledge& knowledge, const Options& options) {
-  require(length(problem.target_snr) <= problem.users,
-          "the hardening bound takes one target for all users or one for each");
   require(options.initial_uplink_power.empty() ||
               holds(options.initial_uplink_power, problem.users, not_negative),
           "initial_uplink_power must have one value per user, finite and not negative");
@@ -154,11 +145,7 @@ void check_covariances(const Problem& problem, const Knowledge& knowledge) {
   }
 }
 
-void check_maximize(Problem problem, const Knowledge& knowledge, const Objective& objective,
-                    const Options& options, const Number* precoder) {
-  problem.target_snr = {1};
-  check_arguments(problem, options, precoder);
-  check_sinr(problem, knowledge, options);
+void check_objective(const Problem& problem, const Objective& objective, const Options& options) {
   const auto is_per_user = [&](const Reals& values, bool (*valid)(double)) {
     return values.empty() || holds(values, 1, valid) || holds(values, problem.users, valid);
   };
@@ -178,6 +165,25 @@ void check_maximize(Problem problem, const Knowledge& knowledge, const Objective
       require(is_finite(problem.power_limit, n) || is_finite(problem.ap_power_limit, ap),
               "min_sinr and sum_rate need a finite power_limit or ap_power_limit for every antenna");
   }
+}
+
+}  // namespace
+
+void check(const Call& call) {
+  if (call.function == Function::plan) return;  // only Python plans, and it has checked
+  const Problem& problem = call.problem;
+  check_shared(problem, call.options, call.precoder, !call.objective);
+  if (!call.knowledge) {
+    require(problem.users <= problem.antennas || !problem.served.empty() || call.options.exclude,
+            "there are more users than antennas");
+    if (call.function == Function::precode) check_weights(problem, call.design->weights);
+    return;
+  }
+  require(call.objective || length(problem.target_snr) <= problem.users,
+          "the hardening bound takes one target for all users or one for each");
+  check_sinr(problem, *call.knowledge, call.options);
+  if (call.objective) check_objective(problem, *call.objective, call.options);
+  if (!call.has_checked_covariances) check_covariances(problem, *call.knowledge);
 }
 
 void check_design(const Problem& problem, const Knowledge& knowledge, const Result& design) {

@@ -7,8 +7,10 @@
 namespace cfcore {
 namespace {
 
-// An antenna with no limit would keep the certificate from ever proving that the others' are too low.
-// It gets a limit 140 dB above the highest finite one, and a weak antenna gets as much more as it is weaker.
+// An antenna with no limit would keep the certificate from ever proving that the others' are too low. It gets
+// a limit 140 dB above the highest finite one, and a weak antenna gets as much more as it is weaker.
+constexpr double unlimited_factor = 1e7, most_weakness = 1e30;
+
 void bound_every_antenna(Limits& limits, Model& model) {
   const Array ceilings = limits.ceilings();
   if (ceilings.maxCoeff() < infinity) return;
@@ -19,10 +21,11 @@ void bound_every_antenna(Limits& limits, Model& model) {
   }
   const Point equal = model.evaluate(Array::Ones(ceilings.size()), exact_pass(all_indices(ceilings.size())));
   const double steepest = equal.slopes.maxCoeff();
-  const double far_above = 1e7 * std::max(highest, static_cast<double>(model.units().channel.subcarriers));
+  const double far_above =
+      unlimited_factor * std::max(highest, static_cast<double>(model.units().channel.subcarriers));
   for (Index n = 0; n < ceilings.size(); ++n) {
     const double weakness = equal.valid() && equal.slopes[n] > 0 ? steepest / equal.slopes[n] : 1;
-    if (ceilings[n] == infinity) limits.antenna[n] = far_above * std::min(weakness, 1e30);
+    if (ceilings[n] == infinity) limits.antenna[n] = far_above * std::min(weakness, most_weakness);
   }
 }
 
@@ -64,11 +67,24 @@ Limits make_limits(const Problem& problem, Model& model) {
 
 }  // namespace
 
+Problem with_ideal_amplifiers(Problem problem) {
+  problem.amplitude_price.clear();
+  problem.exponent.assign(problem.antennas, 1);
+  return problem;
+}
+
 std::shared_ptr<const AmplifierLaw> callers_law(const Problem& problem, double unit) {
   const auto or_else = [&](const Reals& values, double otherwise) {
     return values.empty() ? Array::Constant(problem.antennas, otherwise) : to_array(values);
   };
   return power_law(or_else(problem.amplitude_price, 1), or_else(problem.exponent, 0.5), unit);
+}
+
+Reals weights_for(const Reals& antenna_power, const Problem& problem, const Options& options) {
+  const Array amplitudes = to_array(antenna_power).sqrt();
+  const double unit = std::max(amplitudes.maxCoeff(), std::numeric_limits<double>::min());
+  const auto law = callers_law(options.minimize_transmit ? with_ideal_amplifiers(problem) : problem, unit);
+  return to_reals(law->weights_for(amplitudes / unit));
 }
 
 Limits callers_limits(Limits limits, const Units& units) {

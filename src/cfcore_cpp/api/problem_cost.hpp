@@ -10,6 +10,12 @@ namespace cfcore {
 // Whether an antenna is in a user's cluster. Empty if all are.
 using MayServe = std::function<bool(Index user, Index antenna)>;
 
+// For Options::minimize_transmit: equal linear amplifiers draw what they radiate.
+Problem with_ideal_amplifiers(Problem problem);
+
+// The weights with which these antenna powers would be optimal, up to a factor.
+Reals weights_for(const Reals& antenna_power, const Problem& problem, const Options& options);
+
 // Both are in the model's units.
 std::shared_ptr<const AmplifierLaw> make_law(const Problem& problem, const Units& units);
 Cost make_cost(const Problem& problem, Model& model);

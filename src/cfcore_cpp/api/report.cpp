@@ -65,7 +65,6 @@ Result report(Model& model, const Indices& read, const Outcome& outcome, Precode
   } else if (Reals power = units.antenna_power(best.amplitudes());
              Units::can_express(power, precoder.precision)) {
     result.stop = outcome.stop;
-    result.status = outcome.stop == Stop::converged ? Status::converged : Status::not_converged;
     result.antenna_power = std::move(power);
     result.weights = units.caller_weights(best.weights);
     result.curvature = outcome.curvature;
@@ -82,7 +81,6 @@ Result report(Model& model, const Indices& read, const Outcome& outcome, Precode
 
 Result report_idle(const Problem& problem, Precoder precoder) {
   Result result;
-  result.status = Status::converged;
   result.stop = Stop::converged;
   result.gap = result.residual = 0;
   result.proven_best = true;

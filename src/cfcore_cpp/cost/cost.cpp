@@ -6,12 +6,21 @@
 namespace cfcore {
 namespace {
 
-// Whether no amplitudes within the limits reach the cut, by more than rounding or the allowed excess
-// explains.
+// Of the search for the best multiplier a.
+constexpr int most_multiplier_steps = 60;
+constexpr double multiplier_step_growth = 4;  // until the peak is bracketed
+constexpr double multiplier_accuracy = 1e-2;  // of the bound's distance from the cost at hand
+// The multiplier may pass cost / bound by this factor, or by more while it magnifies rounding no further than
+// this.
+constexpr double safe_multiplier = 4, largest_magnified_error = 1e-3;
+
+// Whether no amplitudes within the limits reach the cut, by more than rounding and the allowed excess
+// explain.
 bool is_out_of_reach(const Cut& cut, const Limits& limits) {
   Array amplitudes;
   limits.fill(cut.slopes, amplitudes);
-  return cut.bound - dot(cut.slopes, amplitudes) > (4 * cut.error + largest_excess) * cut.bound;
+  return cut.bound - dot(cut.slopes, amplitudes) >
+         (worst_case_errors * cut.error + largest_excess) * cut.bound;
 }
 
 // The least cost within the limits that the cut allows. Every multiplier of the cut gives a lower bound on
@@ -30,24 +39,24 @@ double best_dual_value(const AmplifierLaw& law, const Limits& limits, const Cut&
     best = std::max(best, value);
     return Tangent{multiplier, value, cut.bound - dot(cut.slopes, amplitudes)};
   };
-  constexpr int most_steps = 60;
-  // A larger multiplier would magnify rounding beyond the cut's error.
-  const double largest = cost_at_hand / cut.bound * std::max(4.0, 1e-3 / cut.error);
+  const double largest =
+      cost_at_hand / cut.bound * std::max(safe_multiplier, largest_magnified_error / cut.error);
   Tangent near = tangent(std::min(guess, largest)), far = near;
   const bool rises = near.slope > 0;
   // If the bound were a parabola that reaches the cost at hand, this step would end on its peak.
   double step = std::min(2 * std::abs((cost_at_hand - near.value) / near.slope) / near.multiplier, 1.0);
-  for (int steps = 0; (far.slope > 0) == rises; ++steps, step = 4 * step + 1e-15) {
-    if (steps == most_steps || (rises && far.multiplier >= largest)) return best;
+  for (int steps = 0; (far.slope > 0) == rises; ++steps, step = multiplier_step_growth * step + 1e-15) {
+    if (steps == most_multiplier_steps || (rises && far.multiplier >= largest)) return best;
     const double next = rises ? std::min(far.multiplier * (1 + step), largest) : far.multiplier / (1 + step);
     near = std::exchange(far, tangent(next));
   }
   Tangent low = rises ? near : far, high = rises ? far : near;
   // The bound stays below the point where the two tangents meet.
-  for (int steps = 0; steps < most_steps; ++steps) {
+  for (int steps = 0; steps < most_multiplier_steps; ++steps) {
     const double width = high.multiplier - low.multiplier;
     const double meeting = (high.value - low.value - high.slope * width) / (low.slope - high.slope);
-    if (!(low.value + low.slope * meeting - best > 1e-2 * std::abs(cost_at_hand - best) + 1e-15 * best))
+    if (!(low.value + low.slope * meeting - best >
+          multiplier_accuracy * std::abs(cost_at_hand - best) + 1e-15 * best))
       break;
     const Tangent next = tangent(low.multiplier + std::clamp(meeting, 1e-3 * width, 0.999 * width));
     (next.slope <= 0 ? high : low) = next;

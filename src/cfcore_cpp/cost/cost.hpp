@@ -1,4 +1,8 @@
-// What amplitudes cost, which are allowed, and the certificate that follows from one pass.
+// What amplitudes cost, which are allowed, and the certificate that follows from one pass. For any a > 0,
+//
+//   the least cost >= a bound - max over t within the limits of (a slopes^T t - f(t)).
+//
+// See "Other amplifiers and limits" in docs/how-it-works/certificates.md.
 #pragma once
 
 #include <algorithm>
@@ -7,8 +11,7 @@
 
 namespace cfcore {
 
-// What a pass proves: the amplitudes t of every precoder that meets the targets have sum(slopes * t) >=
-// bound.
+// What a pass proves: the amplitudes t of every precoder that meets the targets have slopes^T t >= bound.
 struct Cut {
   const Array& slopes;
   double bound;

@@ -7,6 +7,11 @@
 namespace cfcore {
 namespace {
 
+// Of Newton's method for one antenna's response: a relative change that is taken as linear, and one after
+// which only its square is left.
+constexpr double linear_change = 0.1, last_change = 3e-5;
+constexpr double budget_accuracy = 1e-7;  // of a budget's norm in the bound, where any multiplier is safe
+
 // f = sum(t). It is the default, and needs no call of pow.
 class SquareRootLaw final : public AmplifierLaw {
  public:
@@ -63,10 +68,10 @@ struct Term {
       const double own = marginal(amplitude), added = stiffness * amplitude, rate = rise * own + added;
       const double change = (pull - own - added) / rate, fall = amplitude * amplitude / rate;
       if (change >= 0 && amplitude == most) return {most, 0};
-      amplitude *= std::abs(change) < 0.1 ? 1 + change : raised(pull / (own + added), (own + added) / rate);
+      amplitude *=
+          std::abs(change) < linear_change ? 1 + change : raised(pull / (own + added), (own + added) / rate);
       amplitude = std::min(amplitude, highest);
-      // What is left is about the square of the change.
-      if (!(std::abs(change) > 3e-5 + 1e-15 * pull / rate) || step == 100) return {amplitude, fall};
+      if (!(std::abs(change) > last_change + 1e-15 * pull / rate) || step == 100) return {amplitude, fall};
     }
   }
 
@@ -142,11 +147,12 @@ class PowerLaw final : public AmplifierLaw {
       for (Index n = budget.first; n < budget.first + budget.size; ++n)
         surplus += pull[n] * guess[n] - guess[n] * terms_[n].marginal(guess[n]);
       const double start = surplus > 0 ? surplus / budget.squared_norm(guess) : infinity;
-      const double multiplier = budget.hold(amplitudes, pull, start, 1e-7, [&](Index n, double stiffness) {
-        const Yield yield = terms_[n].response(pull[n], stiffness, free[n], guess[n]);
-        guess[n] = yield.amplitude;
-        return yield;
-      });
+      const double multiplier =
+          budget.hold(amplitudes, pull, start, budget_accuracy, [&](Index n, double stiffness) {
+            const Yield yield = terms_[n].response(pull[n], stiffness, free[n], guess[n]);
+            guess[n] = yield.amplitude;
+            return yield;
+          });
       slack += multiplier * (budget.limit * budget.limit - budget.squared_norm(amplitudes)) / 2;
     }
     return dot(pull, amplitudes) - value(amplitudes) + slack;

@@ -1,5 +1,5 @@
-// What the amplifiers draw: a convex function f(t) of the antennas' amplitudes, with one term for each
-// antenna. At the optimum, an antenna that is on and below its limits has a slope equal to its marginal cost.
+// What the amplifiers draw: a convex function f(t) of the antennas' amplitudes, the sum of the terms
+// f_n(t_n) = c_n t_n^(2 e_n). See "Other amplifiers and limits" in docs/how-it-works/certificates.md.
 #pragma once
 
 #include <memory>
@@ -10,6 +10,8 @@
 namespace cfcore {
 
 class AmplifierLaw {
+  static constexpr double least_smooth_exponent = 0.525;
+
  public:
   virtual ~AmplifierLaw() = default;
 
@@ -27,8 +29,7 @@ class AmplifierLaw {
 
   // The least f(t) with sum(slopes * t) >= bound and no limits, if that has a closed form.
   virtual std::optional<double> minimum(const Array& slopes, double bound) const = 0;
-  // The most that sum(pull * t) - f(t) can be within the limits. `amplitudes` holds a guess, and takes that
-  // t.
+  // The most that sum(pull * t) - f(t) can be within the limits. `amplitudes` goes from a guess to that t.
   virtual double conjugate(const Array& pull, const Limits& limits, Array& amplitudes) const = 0;
 
   // The slope below which each antenna is off, or as good as off.
@@ -36,7 +37,7 @@ class AmplifierLaw {
   // Whether every amplifier draws the square root of its output power. All marginal costs are then 1.
   bool is_square_root() const { return highest_exponent_ == 0.5; }
   // Whether every marginal cost rises so clearly that the fixed point converges fast.
-  bool is_smooth() const { return lowest_exponent_ > 0.525; }
+  bool is_smooth() const { return lowest_exponent_ > least_smooth_exponent; }
   // The watts for one unit of f.
   double watts_per_unit() const { return watts_per_unit_; }
 

@@ -1,4 +1,5 @@
-// The set that the amplitudes must lie in: a limit for each antenna, and a budget for some APs.
+// The set that the amplitudes must lie in: t_n <= r_n for each antenna, and for some APs a budget on the norm
+// of their antennas' amplitudes. See "Limits" in docs/how-it-works/solver.md.
 #pragma once
 
 #include <cmath>

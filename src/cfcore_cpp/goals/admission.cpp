@@ -5,39 +5,39 @@
 #include "goals/max_min.hpp"
 
 namespace cfcore {
+namespace {
 
-Admission admit_users(Model& model, const Limits& limits, const Array& targets, Uplink start) {
-  constexpr double enough = 1.002;  // a solve on the very edge would be slow
-  const Effort effort{2e-3, 60, {}, false};
+constexpr double fitting_factor = 1.002;  // on all targets; a solve on the very edge would be slow
+constexpr double admission_tol = 2e-3;
+constexpr Index admission_passes = 60;  // for one set of users
+
+}  // namespace
+
+Admission admit_users(Model& model, const Limits& limits) {
+  const Array targets = model.targets();
   Admission admission;
+  Allocation kept;  // the latest set that fits, or until one does, the latest of all
   const auto decide = [&](Uplink from) {
     from.sinr = targets;
-    Allocation found = maximize_least_sinr(model, limits, targets, std::move(from), effort, enough);
+    Allocation found = maximize_least_sinr(model, limits, targets, std::move(from),
+                                           {admission_tol, admission_passes, {}, false}, fitting_factor);
     admission.passes += found.passes;
-    return found;
+    Verdict verdict{found.value >= fitting_factor};
+    if (!verdict.fits && found.value > 0 && count_positive(found.uplink.powers) > 1)
+      found.uplink.powers.maxCoeff(&verdict.costliest);
+    if (verdict.fits || kept.value < fitting_factor) kept = std::move(found);
+    return verdict;
   };
-
-  Allocation kept = decide(std::move(start));
-  Vector<std::pair<Index, double>> left;  // who left, and their share of the powers then
-  while (kept.value > 0 && kept.value < enough && count_positive(kept.uplink.powers) > 1) {
-    Index costliest = 0;
-    kept.uplink.powers.maxCoeff(&costliest);
-    left.emplace_back(costliest, kept.uplink.powers[costliest] / kept.uplink.powers.sum());
-    kept.uplink.powers[costliest] = 0;
-    kept = decide(kept.uplink);
-  }
-  // The last to leave cannot fit.
-  for (auto each = left.rbegin(); each != left.rend(); ++each) {
-    if (each != left.rbegin() && kept.value >= enough) {
-      Uplink with_user = kept.uplink;
-      with_user.powers[each->first] = each->second * with_user.powers.sum();
-      if (Allocation found = decide(std::move(with_user)); found.value >= enough) {
-        kept = std::move(found);
-        continue;
-      }
-    }
-    admission.refused.push_back(each->first);
-  }
+  // A user who comes back starts with the share of the uplink power that they left with.
+  Array shares = Array::Zero(targets.size());
+  admission.left_out =
+      users_to_leave_out(decide(start_of_max_min(model, limits)), [&](const Indices& left_out) {
+        Uplink from = kept.uplink;
+        shares = (from.powers > 0).select(from.powers / from.powers.sum(), shares);
+        from.powers = shares * from.powers.sum();
+        for (const Index user : left_out) from.powers[user] = 0;
+        return decide(std::move(from));
+      });
   return admission;
 }
 

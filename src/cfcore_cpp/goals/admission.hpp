@@ -1,16 +1,13 @@
+// Whom to leave out so that the others' targets fit the limits, judged by max-min. That takes a few passes
+// for each user, where a solve would take many. See "Objectives" in docs/how-it-works/solver.md.
 #pragma once
 
 #include "goals/iteration.hpp"
+#include "search/exclusion.hpp"
 
 namespace cfcore {
 
-struct Admission {
-  Indices refused;  // the users to leave out
-  Index passes = 0;
-};
-
-// Finds few users without whom the others' targets fit the limits, by max-min alone. It leaves out the
-// costliest until they fit, and then lets back those who fit after all. The arguments are as for max-min.
-Admission admit_users(Model& model, const Limits& limits, const Array& targets, Uplink start);
+// The limits are as for max-min, and the targets are the model's.
+Admission admit_users(Model& model, const Limits& limits);
 
 }  // namespace cfcore

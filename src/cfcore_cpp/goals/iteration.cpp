@@ -4,21 +4,25 @@
 #include <cmath>
 
 namespace cfcore {
+namespace {
+
+constexpr double widest_start = 1e3;  // ratio of weights; antennas without a limit would start far higher
+constexpr double negligible_share = 0.03;  // of `tol`: the trace of all antennas that stay below their limits
+
+}  // namespace
 
 BeamPasses::BeamPasses(Model& model, const Effort& effort)
-    : model_(model),
-      effort_(effort),
-      precision_(model.offers_single() ? Precision::single : Precision::full) {}
+    : model_(model), effort_(effort), precision_(model.first_precision()) {}
 
 Beams BeamPasses::measure(const Uplink& uplink, double distance) {
-  constexpr double harmless_share = 0.05;
   ++count_;
-  if (effort_.certifies && distance < 4 * effort_.tol) precision_ = Precision::full;
-  Beams beams = model_.beams(uplink, precision_);
-  if (precision_ == Precision::full || beams.error < harmless_share * std::clamp(distance, effort_.tol, 0.2))
-    return beams;
-  precision_ = Precision::full;
-  return model_.beams(uplink, precision_);
+  if (effort_.certifies) precision_.expect_to_certify(distance, effort_.tol);
+  if (!precision_.is_full()) {
+    Beams beams = model_.beams(uplink, Precision::single);
+    precision_.saw_directions(beams.error, distance, effort_.tol);
+    if (!precision_.is_full()) return beams;
+  }
+  return model_.beams(uplink, Precision::full);
 }
 
 void BeamPasses::report(const Beams& beams, double value, double gap) const {
@@ -28,13 +32,19 @@ void BeamPasses::report(const Beams& beams, double value, double gap) const {
   progress.value = value;
   progress.gap = gap;
   progress.antennas_on = count_positive(beams.point.weights);
-  progress.single_precision = precision_ == Precision::single;
+  progress.single_precision = !precision_.is_full();
   effort_.on_pass(progress);
+}
+
+Uplink start_of_max_min(const Model& model, const Limits& limits) {
+  const Array ceilings = limits.ceilings(), weights = ceilings.min(widest_start * ceilings.minCoeff());
+  return {weights, model.lone_uplink_powers(weights) * model.targets(), model.targets()};
 }
 
 Array weights_to_fill(const Limits& limits, const Array& weights, const Array& amplitudes, double tol) {
   const Array slopes = (weights > 0).select(amplitudes / weights, 0), ceilings = limits.ceilings();
-  const double negligible = 0.03 * tol * limits.largest_trace(weights) / static_cast<double>(weights.size());
+  const double negligible =
+      negligible_share * tol * limits.largest_trace(weights) / static_cast<double>(weights.size());
   Array filled;
   limits.fill(slopes, filled);
   // The same for all antennas of an AP, whose weights must stay equal while only their budget binds.

@@ -1,4 +1,5 @@
-// What the iterations that spend a budget share: their passes, and their steps on the weights.
+// What the iterations that spend a budget share: their passes, and their steps on the weights. See
+// "Objectives" in docs/how-it-works/solver.md.
 #pragma once
 
 #include "cost/limits.hpp"
@@ -34,16 +35,19 @@ class BeamPasses {
   // A value of zero means that the pass gave no precoder.
   void report(const Beams& beams, double value, double gap) const;
   // Whether the latest pass is exact enough to end on.
-  bool may_end() const { return precision_ == Precision::full || !effort_.certifies; }
+  bool may_end() const { return precision_.is_full() || !effort_.certifies; }
   Index count() const { return count_; }
   bool exhausted() const { return count_ >= effort_.max_passes; }
 
  private:
   Model& model_;
   const Effort& effort_;
-  Precision precision_;
+  PrecisionPolicy precision_;
   Index count_ = 0;
 };
+
+// For the model's own targets, with each antenna's weight at its limit.
+Uplink start_of_max_min(const Model& model, const Limits& limits);
 
 // The weights of a plain step towards the limits, for antennas that cost nothing within them. An antenna
 // that stays below its limits would get an ever larger weight, so each ends where its share of the trace is

@@ -66,6 +66,11 @@ class RateAscent {
     double rate, efficiency;
   };
 
+  struct WeightStep {
+    Array weights;
+    double gain;  // in rate
+  };
+
   // The value nears its limit about geometrically.
   bool cannot_reach(double wanted, double before) const {
     return passes_.count() > 2 && before > 0 && value_ > 0 &&
@@ -166,11 +171,11 @@ class RateAscent {
     multipliers_ = for_all_users(beams, control.multipliers);
     const Array change = (control.uplink * beams.noise / powers).log();
     const Array next_powers = powers * (power_step_ * change).exp();
-    double gain = dot(control.multipliers, change.square()) / 2;
 
     const Array amplitudes = times(beams.power, downlink_powers(beams, control.sinr)).sqrt();
-    const Array plain = goal_.law ? weights_at_cost(amplitudes, efficiency, gain)
-                                  : weights_to_fill(goal_.limits, at_.weights, amplitudes, effort_.tol);
+    const auto [plain, weights_gain] =
+        goal_.law ? weights_at_cost(amplitudes, efficiency)
+                  : WeightStep{weights_to_fill(goal_.limits, at_.weights, amplitudes, effort_.tol), 0};
 
     // A user whose rate is negligible, and still falls, is left out. While the prices are far from settled,
     // much less counts as negligible, since they may yet turn in that user's favour.
@@ -179,20 +184,19 @@ class RateAscent {
     const auto fades = rates < negligible * rates.maxCoeff() && next_powers < powers && control.floors == 0;
     at_ = {lengths_.next(at_.weights, plain), for_all_users(beams, fades.select(0, next_powers)),
            for_all_users(beams, control.sinr)};
-    return gain;
+    return dot(control.multipliers, change.square()) / 2 + weights_gain;
   }
 
   // 1 / x = efficiency f'(t) / (2 t), for the amplifiers' watts f, and more where a limit would be passed.
   // What the step gains is of second order, except for power that a limit's price has left unused.
-  Array weights_at_cost(const Array& amplitudes, double efficiency, double& gain) const {
+  WeightStep weights_at_cost(const Array& amplitudes, double efficiency) const {
     const auto is_on = at_.weights > 0;
     const Array free = goal_.law->weights_for(amplitudes) * (2 / (efficiency * goal_.law->watts_per_unit()));
     const Array held = goal_.limits.hold(free, is_on.select(amplitudes / at_.weights, 0));
     const Array plain = is_on.select(held.max(1e-9 * held.maxCoeff()), 0);
     const Array step = (plain / at_.weights).log(), limits_share = 1 - held / free.max(1e-300);
     const auto gain_share = step.square() / 2 + unused_power_gain * limits_share * step.abs();
-    gain += (is_on && held > 0).select(amplitudes.square() / at_.weights * gain_share, 0).sum();
-    return plain;
+    return {plain, (is_on && held > 0).select(amplitudes.square() / at_.weights * gain_share, 0).sum()};
   }
 
   const RateGoal& goal_;

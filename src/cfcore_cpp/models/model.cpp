@@ -9,15 +9,18 @@
 namespace cfcore {
 namespace {
 
+// In flops: what moving one entry of the channel costs, the bookkeeping of any pass, and a thread's least
+// task.
+constexpr double flops_per_entry = 40, flops_per_pass = 2e5, flops_per_chunk = 1e6;
+constexpr double most_chunks = 64;
+
 double zero_forcing_flops(const Channel& channel) {
-  const double moving_data = 40;  // costs about as much as this many flops for each entry
   return static_cast<double>(channel.schedule.links * channel.columns) *
-         (12 * static_cast<double>(channel.schedule.most_users) + moving_data);
+         (12 * static_cast<double>(channel.schedule.most_users) + flops_per_entry);
 }
 
 Index chunk_count(double flops, const Channel& channel) {
-  constexpr double flops_per_chunk = 1e6, most = 64;
-  const double worthwhile = std::clamp(flops / flops_per_chunk, 1.0, most);
+  const double worthwhile = std::clamp(flops / flops_per_chunk, 1.0, most_chunks);
   return std::min(Index{1} << std::ilogb(worthwhile), channel.subcarriers);
 }
 
@@ -76,8 +79,7 @@ Sample Model::sample_of(std::optional<Index> subcarriers, Index number) const {
 double Model::hessian_effort(Index antennas, bool) const {
   const auto size = static_cast<double>(antennas);
   const auto rows = static_cast<double>(units_.channel.schedule.links);
-  const double any_pass = 2e5;  // what its bookkeeping is worth
-  return size * size * (8 * rows + 4 * size) / (pass_flops_ + any_pass);
+  return size * size * (8 * rows + 4 * size) / (pass_flops_ + flops_per_pass);
 }
 
 }  // namespace cfcore

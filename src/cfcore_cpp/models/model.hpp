@@ -3,6 +3,7 @@
 
 #include "models/beams.hpp"
 #include "models/pass.hpp"
+#include "models/precision_policy.hpp"
 #include "models/units.hpp"
 #include "runtime/thread_group.hpp"
 
@@ -26,6 +27,7 @@ class Model {
   virtual Array lone_uplink_powers(const Array& /*weights*/) const { return Array::Ones(1); }
   // Whether single precision saves any time at this size.
   virtual bool offers_single() const = 0;
+  Precision first_precision() const { return offers_single() ? Precision::single : Precision::full; }
   // Whether the trace is a sum over the users, each term of which has its own slopes.
   virtual bool has_slope_terms() const { return false; }
   // Adds what the model's precoders have besides their weights.

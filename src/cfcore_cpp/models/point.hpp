@@ -27,6 +27,7 @@ struct Quality {
   double hessian_error = 0;  // relative and roughly, beyond rounding
 
   bool is_broken() const { return !(error < infinity); }
+  double worst_error() const { return worst_case_errors * error; }
   double noise() const { return averaging * error; }
 };
 

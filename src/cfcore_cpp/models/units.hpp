@@ -25,11 +25,6 @@ inline bool is_served(const Problem& problem, Index subcarrier, Index user) {
   return problem.served.empty() || of_link(problem.served, problem, subcarrier, user);
 }
 
-// Takes a user off every subcarrier of a schedule that has an entry for each link.
-inline void leave_out(std::vector<bool>& served, Index users, Index user) {
-  for (Index link = user; link < length(served); link += users) served[link] = false;
-}
-
 inline double noise_of(const Problem& problem, Index subcarrier, Index user) {
   return problem.noise_powers.empty() ? problem.noise_power
                                       : of_link(problem.noise_powers, problem, subcarrier, user);
@@ -39,6 +34,13 @@ inline Indices antenna_counts(const Problem& problem) {
   return problem.antennas_per_ap.empty()
              ? Indices{problem.antennas}
              : Indices(problem.antennas_per_ap.begin(), problem.antennas_per_ap.end());
+}
+
+inline Indices ap_of_each_antenna(const Problem& problem) {
+  Indices aps;
+  for (const Index count : antenna_counts(problem))
+    aps.insert(aps.end(), count, aps.empty() ? 0 : aps.back() + 1);
+  return aps;
 }
 
 inline bool has_square_root_law(const Problem& problem) {
@@ -62,7 +64,7 @@ struct Units {
   static bool can_express(const Reals& antenna_power, Precision precision);
 
   Channel channel;
-  double magnitude = 1;  // a power of two: the caller's precoder over the solver's
+  double magnitude = 1;  // the caller's precoder over the solver's; for a channel, a power of two
   double averaging = 1;
   double highest_price = 1;
   Array price;          // relative to the highest

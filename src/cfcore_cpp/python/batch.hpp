@@ -1,111 +1,13 @@
-// Reads the Call of _exact/call.py. Its values arrive checked, and its arrays contiguous.
+// Reads the Call of _exact/call.py.
 #pragma once
-
-#include <pybind11/numpy.h>
 
 #include <algorithm>
 #include <optional>
-#include <string>
-#include <unordered_map>
 
-#include "api/trusted.hpp"
-#include "cfcore/cfcore.hpp"
-#include "models/units.hpp"
+#include "api/problem_cost.hpp"
+#include "python/call.hpp"
 
 namespace cfcore {
-
-namespace py = pybind11;
-
-// owner.name, for a string literal. Python finds an interned name in a fraction of the time, which a small
-// solve would notice. The GIL guards the table.
-inline py::object field(const py::object& owner, const char* name) {
-  static std::unordered_map<const char*, PyObject*> interned;
-  PyObject*& key = interned[name];
-  if (!key && !(key = PyUnicode_InternFromString(name))) throw py::error_already_set();
-  return owner.attr(py::handle(key));
-}
-
-// An array whose first axis has either every item of the batch, or a single one for all.
-template <class Value>
-class PerItem {
- public:
-  // Empty where the field is None, or its owner is.
-  PerItem(const py::object& owner, const char* name) {
-    const py::object found = owner.is_none() ? owner : field(owner, name);
-    if (found.is_none()) return;
-    if (!py::isinstance<py::array_t<Value, py::array::c_style>>(found))
-      throw py::type_error(std::string(name) + " is not a contiguous array of the right type");
-    const auto array = py::reinterpret_borrow<py::array>(found);
-    data_ = static_cast<const Value*>(array.data());
-    count_ = array.size() / array.shape(0);
-    step_ = array.shape(0) > 1 ? count_ : 0;
-    all_ = array.size();
-  }
-
-  template <class Wanted = Value>
-  std::vector<Wanted> of(Index item) const {
-    return std::vector<Wanted>(data_ + item * step_, data_ + item * step_ + count_);
-  }
-  bool is_shared() const { return step_ == 0; }
-  // For an array that has no batch axis.
-  template <class Wanted = Value>
-  std::vector<Wanted> whole() const {
-    return std::vector<Wanted>(data_, data_ + all_);
-  }
-
- private:
-  const Value* data_ = nullptr;
-  Index count_ = 0, step_ = 0, all_ = 0;
-};
-
-inline bool has_choice(const py::object& owner, const char* name, const char* choice) {
-  return field(owner, name).cast<std::string>() == choice;
-}
-
-inline Problem shared_problem(const py::object& call, const py::object& settings, const py::array& channel) {
-  Problem problem;
-  problem.subcarriers = channel.shape(1);
-  problem.users = channel.shape(2);
-  problem.antennas_per_ap = PerItem<std::int64_t>(call, "antennas_per_ap").whole<Index>();
-  for (const Index count : problem.antennas_per_ap) problem.antennas += count;
-  const py::object prices = field(call, "prices");
-  problem.amplitude_price = PerItem<double>(prices, "amplitude").whole();
-  problem.exponent = PerItem<double>(prices, "exponent").whole();
-  if (has_square_root_law(problem)) problem.exponent.clear();  // which spares every item a copy
-  problem.power_limit = PerItem<double>(call, "power_limit").whole();
-  problem.ap_power_limit = PerItem<double>(call, "ap_power_limit").whole();
-  problem.average_power = field(settings, "average_power").cast<bool>();
-  return problem;
-}
-
-inline std::vector<AccessPoint> priced_network(const py::object& prices, const Problem& problem) {
-  const auto per_ap = [&](const char* name) { return PerItem<double>(prices, name).whole(); };
-  const Reals fixed = per_ap("fixed"), circuit = per_ap("circuit"), sleep = per_ap("sleep"),
-              link = per_ap("link"), traffic = per_ap("traffic");
-  std::vector<AccessPoint> network;
-  for (Index ap = 0; ap < length(problem.antennas_per_ap); ++ap)
-    network.push_back({problem.antennas_per_ap[ap], fixed.at(ap), circuit.at(ap), sleep.at(ap), link.at(ap),
-                       traffic.at(ap)});
-  return network;
-}
-
-inline Options shared_options(const py::object& call, const py::object& settings, const Problem& problem) {
-  Options options;
-  options.method = has_choice(settings, "method", "newton") ? Method::newton : Method::fixed_point;
-  options.tol = field(settings, "tol").cast<double>();
-  if (const py::object most = field(settings, "max_iter"); !most.is_none())
-    options.max_iter = most.cast<Index>();
-  options.threads = field(settings, "threads").cast<int>();
-  options.exclude = has_choice(settings, "on_infeasible", "exclude");
-  if (const py::object most = field(settings, "max_sets"); !most.is_none())
-    options.max_sets = most.cast<Index>();
-  if (has_choice(settings, "minimize", "network"))
-    options.network = priced_network(field(call, "prices"), problem);
-  options.initial_curvature = PerItem<double>(field(call, "design"), "curvature").whole();
-  return options;
-}
-
-enum class Function { solve, precode, solve_sinr, precode_sinr, maximize };
 
 inline Function function_named(const std::string& name) {
   if (name == "solve") return Function::solve;
@@ -155,21 +57,25 @@ class Batch {
     design.uplink_power = uplink_.of(item);
     design.downlink_power = downlink_.of(item);
     design.mixing = mixing_.of(item);
-    if (function_ == Function::precode_sinr) return precode_sinr(problem, knowledge, design, options, target);
-    if (function_ == Function::precode)
-      return precode(problem, design.weights, options, target,
-                     columns_ == problem.antennas ? Columns::all : Columns::weighted_only);
-    // An item that was infeasible last time has no weights to start from.
-    if (std::any_of(design.weights.begin(), design.weights.end(), [](double x) { return x > 0; })) {
-      options.initial = std::move(design.weights);
-      options.initial_uplink_power = std::move(design.uplink_power);
+    const Objective objective{quantity_, user_weights_.of(item), floors_.of(item)};
+
+    Call call{function_, problem, options, target};
+    if (function_ != Function::solve && function_ != Function::precode) call.knowledge = &knowledge;
+    if (function_ == Function::maximize) call.objective = &objective;
+    if (columns_ != problem.antennas) call.columns = Columns::weighted_only;
+    call.has_checked_covariances = function_ != Function::precode_sinr;  // a rule may come from a file
+    if (function_ == Function::precode || function_ == Function::precode_sinr) {
+      call.design = &design;
+    } else {
+      if (const Reals powers = powers_.of(item); !powers.empty())
+        design.weights = weights_for(powers, problem, options);
+      // An item that was infeasible last time has no weights to start from.
+      if (std::any_of(design.weights.begin(), design.weights.end(), [](double x) { return x > 0; })) {
+        options.initial = std::move(design.weights);
+        options.initial_uplink_power = std::move(design.uplink_power);
+      }
     }
-    if (function_ == Function::maximize)
-      return maximize(problem, knowledge, {quantity_, user_weights_.of(item), floors_.of(item)}, options,
-                      target, Covariances::trusted);
-    return function_ == Function::solve
-               ? solve(problem, options, target)
-               : solve_sinr(problem, knowledge, options, target, Covariances::trusted);
+    return cfcore::run(call);
   }
 
   py::array precoder;
@@ -179,7 +85,7 @@ class Batch {
         const py::object& design)
       : function_(function_named(field(call, "function").cast<std::string>())),
         channel_(field(call, "channel")),
-        problem_(shared_problem(call, settings, channel_)),
+        problem_(shared_problem(call, settings, channel_.shape(1), channel_.shape(2))),
         options_(shared_options(call, settings, problem_)),
         processing_(has_choice(settings, "processing", "local") ? Processing::local : Processing::central),
         quantity_(quantity_of(field(call, "objective"))),
@@ -187,6 +93,7 @@ class Batch {
         target_snr_(inputs, "targets"),
         noise_power_(inputs, "noise"),
         weights_(design, "weights"),
+        powers_(design, "antenna_power"),
         uplink_(design, "uplink_power"),
         downlink_(design, "downlink_power"),
         variance_(call, "error_variance"),
@@ -205,6 +112,7 @@ class Batch {
     const auto weighted = std::count_if(weights.begin(), weights.end(), [](double x) { return x > 0; });
     if (columns_ != problem_.antennas && (function_ != Function::precode || columns_ != weighted))
       throw py::value_error("the channel must have a column for every antenna, or every weighted one");
+    options_.initial_curvature = PerItem<double>(design, "curvature").whole();
     precoder = py::array(py::dtype::from_args(field(settings, "dtype")),
                          Indices{items_, problem_.subcarriers, problem_.antennas, problem_.users});
     precoder_data_ = precoder.mutable_data();
@@ -224,7 +132,8 @@ class Batch {
   Processing processing_;
   Quantity quantity_;
   bool single_in_, single_out_ = false;
-  PerItem<double> target_snr_, noise_power_, weights_, uplink_, downlink_, variance_, user_weights_, floors_;
+  PerItem<double> target_snr_, noise_power_, weights_, powers_, uplink_, downlink_, variance_, user_weights_,
+      floors_;
   PerItem<bool> served_, clusters_;
   PerItem<Number> covariance_, mixing_;
   std::optional<Knowledge> shared_knowledge_;  // if all items have the same

@@ -8,6 +8,7 @@
 #include "isa/kernels.hpp"
 #include "python/gil.hpp"
 #include "python/output.hpp"
+#include "python/plan.hpp"
 #include "runtime/processor.hpp"
 #include "runtime/thread_group.hpp"
 
@@ -71,12 +72,30 @@ std::vector<Result> run_items(const Batch& batch, const py::object& on_pass, con
   return results;
 }
 
-py::dict run(const py::object& call, const py::object& on_pass, const py::object& on_items) {
+py::dict run_batch(const py::object& call, const py::object& on_pass, const py::object& on_items) {
   const Batch batch(call);
   const auto unless_none = [](const py::object& callback) {
     return callback.is_none() ? py::object() : callback;
   };
   return make_output(batch, run_items(batch, unless_none(on_pass), unless_none(on_items)));
+}
+
+py::dict plan_output(const py::object& call) {
+  Result result;
+  try {
+    result = run_plan(call);
+  } catch (const Interrupted&) {
+    throw py::error_already_set();  // what a signal's handler raised
+  }
+  py::dict output;
+  output["stop"] = static_cast<int>(result.stop);
+  output["antenna_power"] = py::array(length(result.antenna_power), result.antenna_power.data());
+  output["weights"] = py::array(length(result.weights), result.weights.data());
+  output["gap"] = result.gap;
+  output["iterations"] = result.iterations;
+  output["proven_best"] = result.proven_best;
+  output["backoff_db"] = result.backoff_db;
+  return output;
 }
 
 }  // namespace
@@ -99,7 +118,11 @@ PYBIND11_MODULE(_core, module) {
     const MemoryFunctions memory{allocate_bytes, release_bytes};
     chosen_kernels = reinterpret_cast<const Kernels* (*)(const MemoryFunctions*)>(entry_point)(&memory);
   });
-  module.def("run", &run);
+  module.def("run", &run_batch);
+  module.def("plan", &plan_output);
+  module.def("default_passes", [](const std::string& function, const py::object& settings) {
+    return default_passes(function_named(function), method_of(settings));
+  });
   const std::pair<Stop, const char*> stops[] = {{Stop::converged, "converged"},
                                                 {Stop::out_of_passes, "out_of_passes"},
                                                 {Stop::stalled, "stalled"},

@@ -5,10 +5,16 @@
 #include <utility>
 
 #include "solver/first_order.hpp"
-#include "solver/newton.hpp"
+#include "solver/solve.hpp"
 
 namespace cfcore {
 namespace {
+
+// Of the search's tolerance: the gap of a node's solve, and what a set must save to be sought. The rest is
+// kept for the difference between that solve and the exact one.
+constexpr double gap_share = 0.1, saving_share = 0.5;
+// Where a bound takes more first-order passes, branching is quicker. Only a leaf is solved to the end.
+constexpr Index first_order_passes = 3, most_leaf_passes = 200;
 
 Indices without(const Indices& all, const Indices& removed) {
   Indices rest;
@@ -20,22 +26,32 @@ Indices without(const Indices& all, const Indices& removed) {
 
 BranchAndBound::BranchAndBound(SetSearch& search, const Iterate& start) : search_(search) {
   const Indices aps = all_indices(length(search.network.aps));
-  Relaxation root{aps, search.choice_at(start, {}), start.weights,
-                  search.amplifier_watts(start.proved_bound())};
-  root.estimate = search.amplifier_watts(start.certificate.cost);
+  Relaxation root{aps, search.exact.choice_at(start, {}, search.network), start.weights,
+                  search.exact.amplifier_watts(start.proved_bound())};
+  root.estimate = search.exact.amplifier_watts(start.certificate.cost);
   root.is_solved = true;
+  root.is_exact = search.best_watts() < infinity;
   open_.push_back({make_pooled<Relaxation>(root), aps, search.network.sleep_power});
   offer(root.best);
 }
 
-// A little of the tolerance is kept for the difference between a rough solve and the exact one.
+// What an AP that is on draws besides its amplifiers, at the least. It has one antenna on, or by the rules
+// all.
+double BranchAndBound::least_overhead(Index ap) const {
+  const Network::Ap& own = search_.network.aps[ap];
+  return search_.rules.chooses_antennas ? own.whole_power() : own.overhead + own.circuit_power;
+}
+
 void BranchAndBound::offer(const Choice& choice) {
   const Network& network = search_.network;
-  // The proof is over whole APs, so the circuits of their idle antennas count too.
-  double watts = choice.watts - network.power(choice.amplitudes) + network.sleep_power;
-  for (const Index ap : network.aps_on(choice.amplitudes)) watts += network.aps[ap].whole_power();
+  double watts = choice.watts;
+  if (search_.rules.chooses_antennas) {  // the proof then counts the circuits of idle antennas too
+    watts += network.sleep_power - network.power(choice.amplitudes);
+    for (const Index ap : network.aps_on(choice.amplitudes)) watts += network.aps[ap].whole_power();
+  }
   // A rough solve may have passed its limits a little, so only a certified answer can lower it that far.
-  to_beat_ = std::min(to_beat_, std::max(watts, search_.best_watts()) * (1 - tolerance / 2));
+  to_beat_ = std::min(to_beat_,
+                      std::max(watts, search_.best_watts()) * (1 - saving_share * search_.rules.tolerance));
 }
 
 std::shared_ptr<BranchAndBound::Relaxation> BranchAndBound::narrowed(const Relaxation& wider,
@@ -43,18 +59,17 @@ std::shared_ptr<BranchAndBound::Relaxation> BranchAndBound::narrowed(const Relax
   Relaxation own{without(wider.aps, removed), wider.best, wider.guess, wider.at_least};
   for (const Index ap : removed) search_.network.aps[ap].of(own.guess).setZero();
   own.best.antennas = search_.network.antennas_of(own.aps);
-  if (!search_.model().can_serve(own.best.antennas)) own.at_least = infinity;
+  if (!search_.exact.model.can_serve(own.best.antennas)) own.at_least = infinity;
   return make_pooled<Relaxation>(std::move(own));
 }
 
-// Tries to prove that the amplifiers draw at least `aim` watts. Where that takes more than a few passes,
-// branching is quicker, so only a leaf is solved to the end.
+// Tries to prove that the amplifiers draw at least `aim` watts.
 void BranchAndBound::refine(Relaxation& relaxation, double aim, bool is_leaf) {
-  constexpr Index first_order_passes = 3;
-  Goal goal = search_.goal_on(relaxation.best.antennas, tolerance / 10, aim);
+  const Instance& exact = search_.exact;
+  Goal goal = exact.goal_on(relaxation.best.antennas, gap_share * search_.rules.tolerance, aim);
   goal.deliverable = Deliverable::bound;
-  goal.max_passes = 200;
-  Run run(search_.model(), goal);
+  goal.max_passes = most_leaf_passes;
+  Run run(exact.model, goal);
   Iterate at = run.measure_guess(relaxation.guess, relaxation.best.duals);
   if (!at.valid()) at = run.measure_equal_weights();
   const auto is_open = [&] { return !run.must_stop(at) && !run.meets_goal(at); };
@@ -67,15 +82,16 @@ void BranchAndBound::refine(Relaxation& relaxation, double aim, bool is_leaf) {
   const Outcome outcome = is_leaf && is_open() ? solve_by_newton_from(run, std::move(at)) : run.finish(at);
   search_.count_passes(outcome.passes);
   relaxation.last_aim = aim;
-  relaxation.is_solved = is_leaf || outcome.stop == Stop::converged;
+  relaxation.is_exact = outcome.stop == Stop::converged;
+  relaxation.is_solved = is_leaf || relaxation.is_exact;
 
   // Dependent users count as infeasible here, as they do in a solve.
   if (outcome.stop == Stop::infeasible || outcome.best.broken_subcarrier >= 0) {
     relaxation.at_least = infinity;
   } else if (outcome.best.valid()) {
-    relaxation.at_least = std::max(relaxation.at_least, search_.amplifier_watts(run.proved_bound()));
-    relaxation.estimate = search_.amplifier_watts(outcome.best.certificate.cost);
-    relaxation.best = search_.choice_at(outcome.best, goal.antennas);
+    relaxation.at_least = std::max(relaxation.at_least, exact.amplifier_watts(run.proved_bound()));
+    relaxation.estimate = exact.amplifier_watts(outcome.best.certificate.cost);
+    relaxation.best = exact.choice_at(outcome.best, goal.antennas, search_.network);
     relaxation.guess = bold_step(outcome.best, goal.cost);
   }
 }
@@ -87,7 +103,7 @@ void BranchAndBound::branch(Node node) {
       node.undecided[std::max_element(amplitudes.begin(), amplitudes.end()) - amplitudes.begin()];
   node.undecided = without(node.undecided, {ap});
   open_.push_back({narrowed(*node.allowed, {ap}), node.undecided, node.overhead});
-  node.overhead += search_.network.aps[ap].whole_power();
+  node.overhead += least_overhead(ap);
   open_.push_back(std::move(node));
 }
 
@@ -103,10 +119,10 @@ std::optional<Choice> BranchAndBound::step() {
 
   // An AP for whose overhead there is no room must be off.
   Indices too_costly;
-  double least_overhead = infinity;
+  double cheapest = infinity;
   for (const Index ap : node.undecided) {
-    const double overhead = search_.network.aps[ap].whole_power();
-    least_overhead = std::min(least_overhead, overhead);
+    const double overhead = least_overhead(ap);
+    cheapest = std::min(cheapest, overhead);
     if (relaxation.at_least + overhead < room) continue;
     too_costly.push_back(ap);
     close(relaxation.at_least + overhead + node.overhead);
@@ -119,7 +135,7 @@ std::optional<Choice> BranchAndBound::step() {
   // A better bound is worth its passes if it could close the node, or at least rule out any further AP.
   const bool is_leaf = node.undecided.empty();
   const double aim =
-      is_leaf || (relaxation.estimate > room && room < relaxation.last_aim) ? room : room - least_overhead;
+      is_leaf || (relaxation.estimate > room && room < relaxation.last_aim) ? room : room - cheapest;
   if (!relaxation.is_solved && (is_leaf || (relaxation.estimate > aim && aim < relaxation.last_aim))) {
     // Without a set to spend, the node stays open.
     if (relaxation.last_aim < infinity || search_.take_set()) refine(relaxation, aim, is_leaf);
@@ -128,8 +144,11 @@ std::optional<Choice> BranchAndBound::step() {
     branch(std::move(node));
   } else {
     // A leaf whose solve was flagged closes below what it was to prove, and so leaves the choice unproved.
-    close(relaxation.at_least + node.overhead);
-    if (relaxation.estimate < room) return relaxation.best;
+    const bool knows_circuits = !search_.rules.chooses_antennas && relaxation.is_exact;
+    const double overhead =
+        knows_circuits ? search_.network.power(relaxation.best.amplitudes) : node.overhead;
+    close(relaxation.at_least + overhead);
+    if (relaxation.estimate + overhead < to_beat_) return relaxation.best;
   }
   return std::nullopt;
 }

@@ -1,7 +1,7 @@
-// Proves which set of whole APs consumes the least, with all circuits of an AP counted while it is on.
+// Proves which set of whole APs consumes the least. See "The proof" in docs/how-it-works/choosing-aps.md.
 //
-// Removing an AP never lowers what the amplifiers need. So where some APs must be on and others are allowed,
-// the network draws at least the overhead of the former, and the amplifiers' least power on all of them.
+// Removing an AP never lowers the least amplifier power P. So where the APs R must be on and the APs A are
+// allowed, every set draws at least   P(A) + sum over l in R of overhead_l + all sleep power.
 #pragma once
 
 #include "search/sets.hpp"
@@ -10,9 +10,6 @@ namespace cfcore {
 
 class BranchAndBound {
  public:
-  // Sets that cannot save more than this share are not examined.
-  static constexpr double tolerance = 1e-4;
-
   // `start` is the amplifiers' optimum on all APs.
   BranchAndBound(SetSearch& search, const Iterate& start);
 
@@ -35,6 +32,7 @@ class BranchAndBound {
     double estimate = infinity;  // watts at the best point
     double last_aim = infinity;  // the bound that the last solve was to prove
     bool is_solved = false;      // as far as it can be
+    bool is_exact = false;       // and to the tolerance
   };
 
   struct Node {
@@ -43,6 +41,7 @@ class BranchAndBound {
     double overhead;    // of those that must, and all sleep power
   };
 
+  double least_overhead(Index ap) const;
   std::shared_ptr<Relaxation> narrowed(const Relaxation& wider, const Indices& removed) const;
   void refine(Relaxation& relaxation, double aim, bool is_leaf);
   void branch(Node node);

@@ -1,69 +1,85 @@
 #include "search/exclusion.hpp"
 
+#include <algorithm>
+
 #include "models/point.hpp"
 #include "models/units.hpp"
 
 namespace cfcore {
 namespace {
 
+constexpr double usual_rounding = 1e-9;  // a gap that double precision may leave on any channel
+
 // Running out of passes, or a tolerance that no channel could meet, is not the users' fault.
-bool needs_fewer_users(const Result& result) {
-  constexpr double usual_rounding = 1e-9;
-  if (result.costliest_user < 0) return false;
+Verdict verdict_of(const Result& result) {
   const bool close = result.gap < usual_rounding && result.residual <= largest_residual;
-  return result.stop != Stop::out_of_passes && !(result.stop == Stop::lost_in_rounding && close);
+  const bool is_blameless =
+      result.stop == Stop::out_of_passes || (result.stop == Stop::lost_in_rounding && close);
+  return {result.stop == Stop::converged, is_blameless ? -1 : result.costliest_user};
+}
+
+// The problem's schedule has an entry for each link.
+Problem without_users(Problem problem, const Indices& users) {
+  for (const Index user : users) {
+    for (Index link = user; link < length(problem.served); link += problem.users)
+      problem.served[link] = false;
+  }
+  return problem;
 }
 
 }  // namespace
 
-Result serve_whom_possible(Problem problem, const Options& options, const Silence& is_silent,
-                           const Attempt& attempt) {
-  const Index subcarriers = problem.subcarriers, users = problem.users;
-  std::vector<bool> heard(subcarriers * users);
-  bool changed = false;
-  for (Index link = 0; link < subcarriers * users; ++link) {
-    if (!is_served(problem, link / users, link % users)) continue;
-    heard[link] = !is_silent(link / users, link % users);
-    changed = changed || !heard[link];
+Indices users_to_leave_out(Verdict verdict, const std::function<Verdict(const Indices&)>& judge) {
+  Indices left_out;
+  while (verdict.costliest >= 0 && std::count(left_out.begin(), left_out.end(), verdict.costliest) == 0) {
+    left_out.push_back(verdict.costliest);
+    verdict = judge(left_out);
   }
-  problem.served = heard;
-  Index passes = 0;
-  const auto attempt_for = [&](Purpose purpose) {
-    Result result = attempt(problem, purpose);
-    passes += result.iterations;
-    return result;
-  };
-  const auto try_with = [&](Index user, bool present) {
-    for (Index link = user; link < subcarriers * users; link += users)
-      problem.served[link] = present && heard[link];
-    return attempt_for(Purpose::trial);
-  };
-
-  // Under limits, the first trial suggests users by max-min, which is quick but proves nothing. The loops
-  // below settle the rest by whole solves.
-  Result result = attempt_for(Purpose::first_trial);
-  if (!result.served.empty()) {
-    changed = true;
-    problem.served = std::move(result.served);
-    result = attempt_for(Purpose::trial);
-  }
-  Indices excluded;
-  while (needs_fewer_users(result) && length(excluded) < users)
-    result = try_with(excluded.emplace_back(result.costliest_user), false);
   // One who went early may fit now that others have gone. The last cannot.
-  bool overwritten = false;
-  for (Index p = length(excluded) - 2; p >= 0 && result.stop == Stop::converged; --p) {
-    Result trial = try_with(excluded[p], true);
-    overwritten = trial.stop != Stop::converged;
-    if (overwritten) {
-      leave_out(problem.served, users, excluded[p]);
-    } else {
-      result = std::move(trial);
-    }
+  for (Index p = length(left_out) - 2; p >= 0 && verdict.fits; --p) {
+    Indices fewer = left_out;
+    fewer.erase(fewer.begin() + p);
+    if (judge(fewer).fits) left_out = std::move(fewer);
   }
-  if (overwritten || !options.network.empty()) result = attempt_for(Purpose::answer);
+  return left_out;
+}
+
+Result serve_whom_possible(Problem problem, const Options& options, const Silence& is_silent,
+                           const Attempt& attempt, const Screen& screen) {
+  const Index users = problem.users;
+  std::vector<bool> scheduled(problem.subcarriers * users), heard = scheduled;
+  for (Index link = 0; link < length(heard); ++link) {
+    scheduled[link] = is_served(problem, link / users, link % users);
+    heard[link] = scheduled[link] && !is_silent(link / users, link % users);
+  }
+  problem.served = std::move(heard);
+
+  Result result;
+  Index passes = 0;
+  bool is_written = false;  // whether the precoder's memory holds that of `result`
+  const auto judge = [&](const Indices& left_out) {
+    Result trial = attempt(without_users(problem, left_out), Purpose::trial);
+    passes += trial.iterations;
+    const Verdict verdict = verdict_of(trial);
+    is_written = verdict.fits || result.stop != Stop::converged;
+    if (is_written) result = std::move(trial);
+    return verdict;
+  };
+  Verdict verdict = judge({});
+  if (screen && is_proved_out_of_reach(result)) {
+    const Admission admission = screen(problem);
+    passes += admission.passes;
+    problem = without_users(problem, admission.left_out);
+    if (!admission.left_out.empty()) verdict = judge({});
+  }
+  const Indices left_out = users_to_leave_out(verdict, judge);
+  problem = without_users(problem, left_out);
+  if (!is_written || !options.network.empty()) {
+    result = attempt(problem, Purpose::answer);
+    passes += result.iterations;
+  }
   result.iterations = passes;
-  if (changed || !excluded.empty()) result.served = std::move(problem.served);
+  if (problem.served != scheduled) result.served = std::move(problem.served);
   return result;
 }
 

@@ -1,4 +1,6 @@
-// Serving those who can be served.
+// Serving those who can be served: leave out the costliest user until the others' targets can be met, and
+// then let back those who fit after all. It seeks few users to leave out, and does not prove that they are
+// fewest.
 #pragma once
 
 #include "cfcore/types.hpp"
@@ -6,18 +8,39 @@
 
 namespace cfcore {
 
+struct Verdict {
+  bool fits = false;     // whether the targets of the remaining users can be met
+  Index costliest = -1;  // if not, and if leaving someone out would help: whom
+};
+
+// `verdict` is that on all users, and `judge` gives the one without some of them.
+Indices users_to_leave_out(Verdict verdict, const std::function<Verdict(const Indices& left_out)>& judge);
+
 // What an attempt is for.
 enum class Purpose {
-  trial,        // to see whether the users can be served: no network search, and no back-off
-  first_trial,  // the same, but if it fails, its result's `served` may say whom to try next
-  answer,       // the caller's
+  trial,   // to see whether the users can be served: no network search, and no back-off
+  answer,  // the caller's
+};
+
+struct Admission {
+  Indices left_out;
+  Index passes = 0;
 };
 
 using Attempt = std::function<Result(const Problem&, Purpose)>;
+// A quick guess of whom to leave out, for targets that are proved out of reach. It proves nothing itself.
+using Screen = std::function<Admission(const Problem&)>;
 // Whether a link has no channel at all.
 using Silence = std::function<bool(Index subcarrier, Index user)>;
 
+// Drops the silent links, then the users whom the `screen` names, if there is one, and then whomever whole
+// solves show to be too many.
 Result serve_whom_possible(Problem problem, const Options& options, const Silence& is_silent,
-                           const Attempt& attempt);
+                           const Attempt& attempt, const Screen& screen);
+
+// Whether the result has a proof that the limits are too low or the targets too high.
+inline bool is_proved_out_of_reach(const Result& result) {
+  return result.status == Status::limits_too_low || result.status == Status::targets_too_high;
+}
 
 }  // namespace cfcore

@@ -1,4 +1,5 @@
 // Improves a choice of APs by small moves: one or two APs out, one in, or both. It proves nothing.
+// See "The local search" in docs/how-it-works/choosing-aps.md.
 #pragma once
 
 #include <map>
@@ -10,7 +11,9 @@ namespace cfcore {
 
 class LocalSearch {
  public:
-  LocalSearch(SetSearch& search, Choice start) : search_(search), path_{std::move(start)} {}
+  // Sets of APs are compared on the instance `ranking`.
+  LocalSearch(SetSearch& search, Instance ranking, Choice start)
+      : search_(search), ranking_(ranking), path_{std::move(start)} {}
 
   const Choice& current() const { return path_.back(); }
 
@@ -22,30 +25,37 @@ class LocalSearch {
   bool merge_aps();
   // One step of simulated annealing: a random move, which is also taken if it costs a little more.
   void wander();
-  // Switches off single antennas of the current choice where that pays, and has the result certified. The
-  // current choice stays as it is.
+  // Switches off single antennas of the current choice where that pays and the rules allow it, and has the
+  // result certified. The current choice stays as it is.
   void finish();
   // Has the current choice certified as it is.
   void certify() const;
 
  private:
+  struct Move {
+    bool is_taken;
+    double watts;  // that the network is unlikely to beat after it
+  };
+
   bool is_on(Index ap) const { return (search_.network.aps[ap].of(current().weights) > 0).any(); }
   Indices aps_weakest_first() const;
   const Indices& newcomers_for(Index leaving);
   bool deserves_a_look(Index ap);
   bool exchange_aps();
-  bool try_move(const Indices& leaving, Index joining, double allowed_rise = 0);
+  Move try_move(const Indices& leaving, Index joining, double allowed_rise = 0);
   bool try_without_weakest(Index ap, Index count);
-  bool try_antennas(Indices antennas, const Array& weights, double least_overhead, double to_beat);
-  std::optional<Choice> solve_again();
+  void switch_off_antennas();
+  Move try_antennas(Instance on, Indices antennas, const Array& weights, double least_overhead,
+                    double to_beat);
+  std::optional<Choice> solve_again(Instance on);
   void polish();
   void move_to(Choice choice);
 
   SetSearch& search_;
+  Instance ranking_;
   Vector<Choice> path_;                 // every choice since the last finish, the current one last
   std::map<Indices, double> tried_;     // for each set of antennas, the watts that it cannot beat
   std::map<Index, Indices> newcomers_;  // by the AP that leaves, for the current choice
-  double last_estimate_ = infinity;     // of the latest trial's watts
   // By the AP that joins and the one that leaves: the watts that their exchange would have added.
   std::map<Index, std::map<Index, double>> near_misses_;
   std::map<Index, double> looked_at_;  // by AP: its amplitude when a replacement was last sought

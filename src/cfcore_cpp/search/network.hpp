@@ -1,3 +1,4 @@
+// The whole search for the APs: a local one, and then a proof. See docs/how-it-works/choosing-aps.md.
 #pragma once
 
 #include "search/sets.hpp"
@@ -13,12 +14,11 @@ struct NetworkOutcome {
 inline constexpr Index provable_aps = 16;
 
 // Chooses the APs, and then the antennas, of least network power. It starts from the amplifiers' optimum,
-// and is never worse than that. It takes `max_sets` and `on_set` from the options. The local search
-// runs on the `sample`, which may be the exact problem.
+// and is never worse than that. The local search runs on the `sample`, which may be the exact problem.
 NetworkOutcome search_network(Instance exact, Instance sample, const Network& network, const Outcome& start,
-                              const Options& options);
+                              const SearchRules& rules);
 
 // The local search alone, from a certified solve on any APs.
-Outcome search_locally(Model& model, const Goal& goal, const Network& network, const Outcome& start);
+Outcome search_locally(Instance exact, const Network& network, const Outcome& start);
 
 }  // namespace cfcore

@@ -2,25 +2,34 @@
 
 #include <utility>
 
-#include "solver/newton.hpp"
+#include "solver/solve.hpp"
 
 namespace cfcore {
 
-SetSearch::SetSearch(Instance exact, Instance sample, const Network& costs, Outcome start,
-                     std::function<void()> on_set)
-    : network(costs),
-      exact_(exact),
-      sample_(sample),
-      on_set_(std::move(on_set)),
+Goal Instance::goal_on(Indices antennas, double tol, double most_watts) const {
+  constexpr Index most_passes = 40;
+  return {std::move(antennas),
+          goal.cost,
+          tol,
+          most_passes,
+          Deliverable::estimate,
+          most_watts / amplifier_watts(1),
+          goal.on_pass};
+}
+
+SetSearch::SetSearch(Instance problem, const Network& costs, const SearchRules& own_rules, Outcome start)
+    : exact(problem),
+      network(costs),
+      rules(own_rules),
       best_(std::move(start)),
       best_antennas_(positive_entries(best_.best.slopes + best_.best.weights)),
-      best_watts_(network_watts(best_.best, *exact.goal.cost.law, costs)),
+      best_watts_(best_.stop == Stop::converged ? network_watts(best_.best, exact.law(), costs) : infinity),
       passes_(best_.passes) {}
 
 bool SetSearch::take_set() {
   if (is_exhausted()) return false;
-  model().interrupt().check();
-  if (on_set_) on_set_();
+  exact.model.interrupt().check();
+  if (rules.on_set) rules.on_set();
   ++sets_;
   return true;
 }
@@ -31,22 +40,11 @@ void SetSearch::count_passes(Index passes) {
   is_written_ = false;
 }
 
-Goal SetSearch::goal_on(Indices antennas, double tol, double most_watts) const {
-  constexpr Index most_passes = 40;
-  return {std::move(antennas), rough_->goal.cost,     tol,
-          most_passes,         Deliverable::estimate, most_watts / amplifier_watts(1),
-          rough_->goal.on_pass};
-}
-
-Choice SetSearch::choice_at(const Iterate& point, Indices antennas) const {
-  return {std::move(antennas), point.weights, point.amplitudes(), network_watts(point, law(), network),
-          point.duals};
-}
-
 bool SetSearch::certify(const Choice& choice) {
-  Goal narrowed = exact_.goal;
-  narrowed.antennas = positive_entries(choice.weights);
-  Run run(exact_.model, narrowed);
+  Goal narrowed = exact.goal;
+  narrowed.antennas = rules.chooses_antennas ? positive_entries(choice.weights)
+                                             : network.antennas_of(network.aps_on(choice.weights));
+  Run run(exact.model, narrowed);
   Outcome outcome = solve_by_newton(run, {choice.weights, {}, choice.duals});
   count_passes(outcome.passes);
   if (outcome.stop != Stop::converged) return false;
@@ -60,9 +58,9 @@ bool SetSearch::certify(const Choice& choice) {
 }
 
 Outcome SetSearch::finish() {
-  Goal narrowed = exact_.goal;
+  Goal narrowed = exact.goal;
   narrowed.antennas = best_antennas_;
-  Outcome outcome = is_written_ ? best_ : Run(exact_.model, narrowed).write_again(best_.best);
+  Outcome outcome = is_written_ ? best_ : Run(exact.model, narrowed).write_again(best_.best);
   outcome.passes = passes_;
   return outcome;
 }

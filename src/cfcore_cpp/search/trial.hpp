@@ -1,4 +1,6 @@
-// Judges one set of antennas for the local search, as roughly as the verdict allows.
+// Judges one set of antennas for the local search, as roughly as the verdict allows: can its amplifiers and
+// its overhead together draw less than `to_beat`? See "The local search" in
+// docs/how-it-works/choosing-aps.md.
 #pragma once
 
 #include "search/sets.hpp"
@@ -15,7 +17,7 @@ double ranking_tol(const AmplifierLaw& law);
 
 // From the weights and duals of a choice nearby. Besides its amplifiers, the network will draw at least
 // `least_overhead` watts.
-Trial try_set(SetSearch& search, Indices antennas, const Array& weights, std::shared_ptr<const Duals> duals,
-              double least_overhead, double to_beat);
+Trial try_set(SetSearch& search, Instance on, Indices antennas, const Array& weights,
+              std::shared_ptr<const Duals> duals, double least_overhead, double to_beat);
 
 }  // namespace cfcore

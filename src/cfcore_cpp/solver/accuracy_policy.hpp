@@ -16,31 +16,25 @@ struct Leeway {
 };
 
 class AccuracyPolicy {
+  // The error that a quicker formula may leave in the slopes: in double precision a share of `tol`, and in
+  // single a multiple of the distance, since that error is a worst case and far above the usual one.
+  static constexpr double tol_share = 0.1, pessimism = 100, largest_slope_error = 3e-2;
+
  public:
-  // Beyond this error a pass in single precision is taken again in double.
-  static constexpr double largest_single_error = 5e-4;
+  AccuracyPolicy(const Goal& goal, Precision first)
+      : precision(first), goal_(goal), rough_hessians_(!goal.cost.limits.any()) {}
 
-  AccuracyPolicy(const Goal& goal, bool offers_single)
-      : goal_(goal),
-        precision_(offers_single ? Precision::single : Precision::full),
-        rough_hessians_(!goal.cost.limits.any()) {}
-
-  void use_full_precision() { precision_ = Precision::full; }
   void use_exact_hessians() { rough_hessians_ = false; }
-  Precision precision() const { return precision_; }
   bool allows_rough_hessians() const { return rough_hessians_; }
 
   // For a pass that is not expected to be the last.
   Accuracy choose(const Leeway& leeway, Index pass_number) {
-    constexpr double single_precision_reach = 3e-6;  // the least distance that it can lead to
-    // The slopes' error is a worst case, which is far above the usual one.
-    constexpr double largest_slope_error = 3e-2, pessimism = 100;
     const double distance = leeway.expected_distance.value_or(infinity);
-    if (goal_.deliverable == Deliverable::precoder && distance < single_precision_reach) use_full_precision();
+    if (goal_.deliverable == Deliverable::precoder) precision.expect_distance(distance);
     Accuracy accuracy;
-    accuracy.precision = precision_;
+    accuracy.precision = precision.current();
     accuracy.slope_error =
-        precision_ == Precision::full ? goal_.tol / 10 : std::min(largest_slope_error, pessimism * distance);
+        precision.is_full() ? tol_share * goal_.tol : std::min(largest_slope_error, pessimism * distance);
     accuracy.subcarriers = leeway.subcarriers;
     accuracy.hessian_subcarriers = leeway.hessian_subcarriers;
     accuracy.sample_number = pass_number;
@@ -48,9 +42,10 @@ class AccuracyPolicy {
     return accuracy;
   }
 
+  PrecisionPolicy precision;
+
  private:
   const Goal& goal_;
-  Precision precision_;
   bool rough_hessians_;
 };
 

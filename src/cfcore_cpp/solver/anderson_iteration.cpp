@@ -12,6 +12,12 @@ namespace cfcore {
 namespace {
 
 class AndersonIteration {
+  static constexpr int least_steps = 4, patience = 24;  // before Newton's method may take over
+  // It does if the passes that are left would cost this many times its own passes and Hessians.
+  static constexpr double newton_preference = 2, newton_passes = 5, newton_hessians = 2;
+  static constexpr double slowest_contraction = 0.8;  // that the passes left are estimated with
+  static constexpr double largest_extra = 2;  // by which the mix may go beyond the plain step, in nepers
+
  public:
   AndersonIteration(Run& run, Iterate start) : run_(run), goal_(run.goal()), at_(std::move(start)) {}
 
@@ -28,13 +34,12 @@ class AndersonIteration {
   }
 
   bool prefers_newton() const {
-    constexpr int least_steps = 4, patience = 24;
-    constexpr double newton_passes = 5, newton_hessians = 2;
     if (steps_ < least_steps) return false;
-    const double passes_left = std::log(shortfall(at_)) / -std::log(std::min(contraction_, 0.8));
+    const double passes_left =
+        std::log(shortfall(at_)) / -std::log(std::min(contraction_, slowest_contraction));
     const double hessian = run_.model().hessian_effort(count_positive(at_.weights));
     return record_.steps_since > patience + hessian ||
-           passes_left > 2 * (newton_passes + newton_hessians * hessian);
+           passes_left > newton_preference * (newton_passes + newton_hessians * hessian);
   }
 
   void take_step() {
@@ -52,13 +57,12 @@ class AndersonIteration {
     const double contraction = std::clamp(shortfall(next) / shortfall(at_), 1e-6, 1.0);
     contraction_ = steps_++ == 0 ? contraction : std::sqrt(contraction_ * contraction);
     record_.observe(shortfall(next));
-    if (record_.steps_since > 0 && next.is_near_rounding()) run_.accuracy().use_full_precision();
+    if (record_.steps_since > 0) run_.precision().saw_setback(next.distance(), next.quality.error);
     at_ = std::move(next);
   }
 
   // The iteration is nearly linear in the logarithms of the weights. Each counts by its antenna's cost.
   Array accelerated(const Array& plain) {
-    constexpr double largest_extra = 2;  // in nepers
     const auto stays_on = at_.weights > 0 && plain > 0;
     const Array from = stays_on.select(at_.weights, 1).log(), to = stays_on.select(plain, 1).log();
     const Array importance = (at_.weights * at_.slopes.square() / at_.trace()).sqrt();

@@ -6,10 +6,22 @@
 #include "linalg/dense.hpp"
 
 namespace cfcore {
+namespace {
+
+// An antenna may come on if its slope is within this share of its threshold, plus the distance, plus so many
+// times the excess over the limits: holding antennas back can raise the others' slopes many times over.
+constexpr double least_slope_margin = 0.02, margin_per_excess = 20;
+constexpr Index least_admitted = 32;  // antennas that may join the working set at once, beyond half its size
+constexpr double largest_slope_ratio = 2;  // by which one step rescales the Hessian
+// A BFGS update needs a change of the slopes this far above rounding, and within a factor of what was
+// expected.
+constexpr double clear_noises = 300, least_agreement = 0.2;
+
+}  // namespace
 
 Indices working_set(const Array& weights, const Iterate& near, const AmplifierLaw& law) {
-  // Holding antennas back to their limits can raise the others' slopes many times over.
-  const double margin = std::min(0.02 + near.distance() + 20 * near.certificate.excess, 1.0);
+  const double margin =
+      std::min(least_slope_margin + near.distance() + margin_per_excess * near.certificate.excess, 1.0);
   const Array& thresholds = law.thresholds();
   const auto is_steep = [&](Index n) { return near.slopes[n] > (1 - margin) * thresholds[n]; };
   const auto is_waiting = [&](Index n) { return weights[n] == 0 && is_steep(n); };
@@ -18,7 +30,7 @@ Indices working_set(const Array& weights, const Iterate& near, const AmplifierLa
     return is_on | may_come_on;
   });
   // The set grows by steps, so that it stays near the size of the answer however many antennas there are.
-  const Index on = count_positive(weights), admitted = 32 + on / 2;
+  const Index on = count_positive(weights), admitted = least_admitted + on / 2;
   if (length(set) <= on + admitted) return set;
   Indices waiting = indices_where(weights.size(), is_waiting);
   sort_descending(waiting, near.slopes / thresholds);
@@ -71,7 +83,8 @@ void Curvature::follow(const Iterate& from, Iterate& to) {
   for (Index p = 0; p < size; ++p) {
     const Index n = antennas_[p];
     // An antenna alone has a curvature that goes with the cube of its slope.
-    const double ratio = std::clamp(to.slopes[n] / std::max(from.slopes[n], 1e-300), 0.5, 2.0);
+    const double ratio = std::clamp(to.slopes[n] / std::max(from.slopes[n], 1e-300), 1 / largest_slope_ratio,
+                                    largest_slope_ratio);
     growth[p] = ratio * std::sqrt(ratio);
     move[p] = to.weights[n] - from.weights[n];
     change[p] = (from.slopes[n] - to.slopes[n]) * (from.slopes[n] + to.slopes[n]) * growth[p];
@@ -79,9 +92,8 @@ void Curvature::follow(const Iterate& from, Iterate& to) {
   hessian_ = scaled(std::move(hessian_), growth);
   const Array predicted = times(hessian_, move);
   const double seen = dot(move, change), expected = dot(move, predicted);
-  // A change in the slopes that is mostly rounding would spoil the matrix.
-  const bool clear = change.abs().maxCoeff() > 300 * (from.quality.noise() + to.quality.noise());
-  if (clear && seen > 0.2 * expected && expected > 0.2 * seen) {  // BFGS
+  const bool clear = change.abs().maxCoeff() > clear_noises * (from.quality.noise() + to.quality.noise());
+  if (clear && seen > least_agreement * expected && expected > least_agreement * seen) {
     Matrix left(move.size(), 2), right(move.size(), 2);
     left.col(0) = change, right.col(0) = change / seen;
     left.col(1) = predicted, right.col(1) = predicted / -expected;

@@ -1,4 +1,9 @@
-// The Hessian over a working set of antennas, kept useful between passes by quasi-Newton updates.
+// The Hessian over a working set of antennas, kept useful between passes by BFGS updates:
+//
+//   H <- H + y y^T / (y^T d) - H d d^T H / (d^T H d),   for a step d in x that changes the gradient -s^2 by
+//   y.
+//
+// See "Zero forcing" in docs/how-it-works/solver.md.
 #pragma once
 
 #include "solver/iterate.hpp"

@@ -8,6 +8,19 @@
 namespace cfcore {
 namespace {
 
+constexpr double largest_extra_factor = 2;  // on a plain step; more would overshoot what a slope tells
+constexpr double affordable_passes = 12;    // what a Hessian may cost
+constexpr Index usual_largest_set = 1024, largest_set_per_user = 4;
+constexpr int most_first_order_steps = 100;
+constexpr double allowed_cost_rise = 1.001, allowed_sampled_rise = 1.05;  // else the plain step is taken
+constexpr double first_hessian_dual_tolerance = 0.1;
+// From this step on, an antenna goes off if it has under this share of the largest weight, and falls by more
+// than `telling_fall` over the step's number.
+constexpr int first_dropping_step = 2;
+constexpr double weak_share = 0.04, telling_fall = 0.9;
+// The first steps are long, and need slopes only to some per cent. Later ones choose the antennas.
+constexpr Index few_subcarriers = 64, many_subcarriers = 384, steps_on_few = 3;
+
 // A multiplicative step cannot leave zero, so an antenna that is off and wanted gets a small weight.
 Array amplitudes_with_revival(const Iterate& at, const AmplifierLaw& law) {
   Array amplitudes = at.amplitudes();
@@ -50,28 +63,23 @@ Array step_to_limits(const Iterate& at, const Cost& cost) {
 }
 
 Array bold_step(const Iterate& at, const Cost& cost) {
-  constexpr double most = 2;  // of the extra factor
   const Array plain = fixed_point_step(at, cost);
   if (cost.law->is_smooth()) return plain;
   const Array factors = plain / at.weights / cost.slope_level(at.amplitudes(), at.slopes);
-  return plain * (at.weights > 0).select((factors * factors.sqrt()).sqrt().max(1 / most).min(most), 1.0);
-}
-
-Outcome solve_by_fixed_point(Run& run, const Array& initial) {
-  run.accuracy().use_full_precision();
-  Iterate at;
-  if (initial.size() > 0) at = run.measure_guess(initial, nullptr);
-  if (!at.valid()) at = run.measure_equal_weights();
-  while (!run.meets_goal(at) && !run.must_stop(at)) at = run.measure(fixed_point_step(at, run.goal().cost));
-  return run.finish(at);
+  return plain *
+         (at.weights > 0)
+             .select(
+                 (factors * factors.sqrt()).sqrt().max(1 / largest_extra_factor).min(largest_extra_factor),
+                 1.0);
 }
 
 bool is_affordable(const Run& run, Index antennas) {
-  constexpr double most_passes = 12;
-  return run.model().hessian_effort(antennas, run.accuracy().allows_rough_hessians()) <= most_passes;
+  return run.model().hessian_effort(antennas, run.accuracy().allows_rough_hessians()) <= affordable_passes;
 }
 
-Index largest_set(const Model& model) { return std::max<Index>(1024, 4 * model.users()); }
+Index largest_set(const Model& model) {
+  return std::max<Index>(usual_largest_set, largest_set_per_user * model.users());
+}
 
 namespace {
 
@@ -82,9 +90,8 @@ class Momentum {
 
   void reset() { velocity_.setOnes(); }
 
-  // The factors by which a step goes beyond the plain one. `gains` are as in `approach`.
+  // The factors by which a step goes beyond the plain one. `gains` are as in `take_steps`.
   Array push(const Array& gains, int step) {
-    constexpr double most = 2;  // of an extra factor; more would overshoot what a slope tells
     Array extra = gains;
     if (step == 0) velocity_ = extra;  // from so far off, the second step would be like the first
     // An antenna that has turned round would only swing, so it starts again from a plain step.
@@ -92,7 +99,7 @@ class Momentum {
       const bool changed_direction = (extra[n] - 1) * (velocity_[n] - 1) < 0;
       extra[n] = select(changed_direction, 1, extra[n] * velocity_[n]);
     }
-    extra = extra.sqrt().max(1 / most).min(most);
+    extra = extra.sqrt().max(1 / largest_extra_factor).min(largest_extra_factor);
     velocity_ = gains * extra;
     return extra;
   }
@@ -103,41 +110,20 @@ class Momentum {
 
 // Switches off the antennas that are weak and still falling. As steps go on, a smaller fall is telling.
 void drop_fading(Array& weights, const Array& gains, int step) {
-  constexpr int first_step = 2;
-  constexpr double weak_share = 0.04, fall = 0.9;
-  if (step < first_step) return;
-  const double falling = 1 - fall / step, weak = weak_share * weights.maxCoeff();
+  if (step < first_dropping_step) return;
+  const double falling = 1 - telling_fall / step, weak = weak_share * weights.maxCoeff();
   for (Index n = 0; n < weights.size(); ++n) {
     const bool holds = gains[n] >= falling, is_strong = weights[n] >= weak;
     weights[n] *= holds | is_strong;
   }
 }
 
-// The first steps are long, and need slopes only to some per cent. Later ones choose the antennas.
 Index enough_subcarriers(const Model& model, int pass) {
-  constexpr Index few = 64, many = 384;
-  return pass < 3 ? few : pass > 3 ? many : std::clamp(model.units().channel.subcarriers / 8, few, many);
+  if (pass != steps_on_few) return pass < steps_on_few ? few_subcarriers : many_subcarriers;
+  return std::clamp(model.units().channel.subcarriers / 8, few_subcarriers, many_subcarriers);
 }
 
-}  // namespace
-
-Iterate measure_start(Run& run, bool with_slope_terms) {
-  Request request;
-  request.leeway.subcarriers = enough_subcarriers(run.model(), 0);
-  request.slope_terms = with_slope_terms;
-  return run.measure_equal_weights(request);
-}
-
-Iterate approach_from_start(Run& run, Iterate start, int steps) {
-  const bool sampled = start.quality.sampled;
-  Iterate near = approach(run, std::move(start), steps);
-  // A sample can make an antenna seem useless that another subcarrier cannot do without.
-  return near.valid() || !sampled ? near : approach(run, run.measure_equal_weights(), steps);
-}
-
-Iterate approach(Run& run, Iterate at, int steps) {
-  constexpr int most_steps = 100;
-  constexpr double allowed_rise = 1.001, allowed_sampled_rise = 1.05;
+Iterate take_steps(Run& run, Iterate at, int steps) {
   const Index most_antennas = largest_set(run.model());
   const bool sampling = at.quality.sampled;
   const AmplifierLaw& law = *run.goal().cost.law;
@@ -165,7 +151,7 @@ Iterate approach(Run& run, Iterate at, int steps) {
     }
     drop_fading(weights, gains, step);
     const Index on = count_positive(weights);
-    const bool last = step + 1 >= steps && (step + 1 >= most_steps || is_affordable(run, on));
+    const bool last = step + 1 >= steps && (step + 1 >= most_first_order_steps || is_affordable(run, on));
     if (last && on > most_antennas) keep_largest(weights, most_antennas);
 
     const auto measure = [&](const Array& trial) {
@@ -176,14 +162,14 @@ Iterate approach(Run& run, Iterate at, int steps) {
             enough_subcarriers(run.model(), step + 1);
       if (last) {
         request.hessian_antennas = working_set(trial, at, law);
-        request.dual_tolerance = 0.1;
+        request.dual_tolerance = first_hessian_dual_tolerance;
       }
       return run.measure(trial, request);
     };
     Iterate next = measure(weights);
     const double rise = (last ? on >= most_antennas : on == most_antennas) ? infinity
                         : at.quality.sampled                               ? allowed_sampled_rise
-                                                                           : allowed_rise;
+                                                                           : allowed_cost_rise;
     if (!(next.valid() && law.value(next.amplitudes()) < rise * cost) && step > 0 && !run.exhausted()) {
       momentum.reset();
       next = measure(plain);  // only limits can make this raise the cost
@@ -192,6 +178,22 @@ Iterate approach(Run& run, Iterate at, int steps) {
     if (last) break;
   }
   return at;
+}
+
+}  // namespace
+
+Iterate measure_start(Run& run, bool with_slope_terms) {
+  Request request;
+  request.leeway.subcarriers = enough_subcarriers(run.model(), 0);
+  request.slope_terms = with_slope_terms;
+  return run.measure_equal_weights(request);
+}
+
+Iterate approach(Run& run, Iterate at, int steps) {
+  const bool sampled = at.quality.sampled;
+  Iterate near = take_steps(run, std::move(at), steps);
+  // A sample can make an antenna seem useless that another subcarrier cannot do without.
+  return near.valid() || !sampled ? near : take_steps(run, run.measure_equal_weights(), steps);
 }
 
 }  // namespace cfcore

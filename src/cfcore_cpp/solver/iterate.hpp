@@ -6,6 +6,7 @@
 #include "cfcore/types.hpp"
 #include "cost/cost.hpp"
 #include "models/point.hpp"
+#include "models/precision_policy.hpp"
 
 namespace cfcore {
 
@@ -23,6 +24,9 @@ struct Goal {
   Deliverable deliverable = Deliverable::precoder;
   double cutoff = infinity;  // give up once the cost is known to be higher
   std::function<void(const Progress&)> on_pass = {};
+  // Spends a few more passes on the weights than the gap needs: steps aim at the limits themselves, and a
+  // last Newton step follows where the gap fixes the weights only to its square root.
+  bool wants_exact_weights = false;
 };
 
 // The gap includes the point's rounding error. A point that is not valid proves nothing.
@@ -45,11 +49,10 @@ struct Iterate : Point {
   double distance() const { return certificate.distance(); }
   // The certificate's lower bound less the worst of rounding, or zero if it is no proof.
   double proved_bound() const {
-    const double share = 1 - 4 * quality.error;
+    const double share = 1 - quality.worst_error();
     return complete && !quality.sampled && share > 0 ? share * certificate.lower_bound : 0;
   }
-  // The error is only an estimate, so rounding may explain a distance well above it.
-  bool is_near_rounding() const { return distance() < 100 * quality.error; }
+  bool is_near_rounding() const { return PrecisionPolicy::is_near_rounding(distance(), quality.error); }
   // Leaves out the Hessian and the slope terms, which are large and serve only the next step.
   void copy_to(Iterate& record) {
     Matrix own_hessian = std::move(hessian), own_terms = std::move(slope_terms);

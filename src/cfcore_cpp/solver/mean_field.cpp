@@ -49,7 +49,7 @@ class MeanFieldIteration {
                               .max(forecast.weights / 2)
                               .min(2 * forecast.weights);
 
-    if (contraction_ * at_.distance() < 2 * at_.quality.error) run_.accuracy().use_full_precision();
+    run_.precision().expect_distance(contraction_ * at_.distance(), at_.quality.error);
     const Request request = request_for(forecast);
     Iterate next = run_.measure(weights, request);
     if (!next.valid() && !run_.exhausted()) next = run_.measure((weights + at_.weights) / 2, request);
@@ -108,7 +108,7 @@ class MeanFieldIteration {
       ++setbacks_;
       measured_at_ = infinity;
       anderson_.forget();
-      if (next.is_near_rounding()) run_.accuracy().use_full_precision();
+      run_.precision().saw_setback(next.distance(), next.quality.error);
     }
     at_ = std::move(next);
   }

@@ -1,18 +1,33 @@
+// Newton's method on the optimality conditions s_n = f'(t_n), with a line search. steps.hpp has the steps.
+// See "Zero forcing" and "Limits" in docs/how-it-works/solver.md.
 #pragma once
 
+#include <optional>
+
+#include "solver/curvature.hpp"
 #include "solver/run.hpp"
 
 namespace cfcore {
 
-struct Guess {
-  Array weights;         // of any scale, or empty for a cold start
-  Reals curvature = {};  // of the result that they came from, or empty
-  std::shared_ptr<const Duals> duals = nullptr;
+inline constexpr double newton_reach = 0.1;  // the distance within which it needs no first-order steps
+inline constexpr double short_step = 0.02;   // a distance from which steps hold no more surprises
+
+// Duals that are further off would spoil the next step.
+inline double dual_tolerance_at(double distance) { return 0.3 * std::min(distance, newton_reach); }
+
+enum class Step { first_order, newton, mean_field, finish };
+
+// What one stage of a solve hands to the next.
+struct Stage {
+  Iterate at;
+  Step next = Step::first_order;
+  std::optional<Curvature> curvature = {};
+  bool steps_in_amplitudes = false;  // and not in the weights, as limits and other laws need
+  bool has_exact_zeros = false;      // as after a whole step
+  bool tried_mean_field = false;
 };
 
-// The default method.
-Outcome solve_by_newton(Run& run, const Guess& guess);
-// From a point that first-order steps have brought near, or from equal weights if it is not valid.
-Outcome solve_by_newton_from(Run& run, Iterate near);
+// Until the run ends, or until limits turn out to keep so many antennas on that the mean field is quicker.
+Stage newton(Run& run, Stage from);
 
 }  // namespace cfcore

@@ -27,7 +27,7 @@ class HessianReuse {
     seen_contraction_ =
         restored_ || (reused && curvature.roughness() > 0) ? to.distance() / from.distance() : 0;
     const bool blurred =
-        from.quality.precision == Precision::single && to.distance() < 3 * from.quality.noise();
+        from.quality.precision == Precision::single && to.distance() < blurred_noises * from.quality.noise();
     distrusted_ = reused && is_slow(from, to, curvature.roughness()) && !blurred;
   }
 
@@ -54,6 +54,8 @@ class HessianReuse {
   static constexpr double drift_share = 0.3, error_share = 0.1;
   // Per unit of distance, until a step has shown the real one.
   static constexpr double usual_contraction = 5;
+  static constexpr double blurred_noises =
+      3;  // within so many, a step is slow through no fault of the Hessian
 
   const AmplifierLaw& law_;
   bool distrusted_ = false, restored_ = false;

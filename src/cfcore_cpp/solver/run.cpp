@@ -7,21 +7,29 @@
 namespace cfcore {
 namespace {
 
+// Distances, in rounding errors, within which: double precision can get no further; rounding alone keeps a
+// bound from deciding; and a warm start may be so good that only the rounding of its first pass hides it.
+constexpr double lost_errors = 1.5, blurred_errors = 8, perfect_guess_errors = 1.3;
+// Near the edge of reach a step could send a model on a long search for its duals. A precoder this much
+// costlier than the last, or than the cutoff, is of no use, nor is a guess that needs more passes.
+constexpr double largest_rise = 30, largest_rise_over_cutoff = 2;
+constexpr Index most_guess_passes = 8;
+constexpr double margin_share = 0.25;  // of the gap, that aiming inside the limits may spend
+
 bool is_lost_in_rounding(const Iterate& iterate, double tol) {
   return iterate.quality.precision == Precision::full && iterate.certificate.gap > tol &&
-         iterate.distance() < 1.5 * iterate.quality.error;
+         iterate.distance() < lost_errors * iterate.quality.error;
 }
 
 bool is_usable_sample(const Iterate& iterate) {
-  return iterate.valid() && iterate.quality.error < AccuracyPolicy::largest_single_error;
+  return iterate.valid() && !PrecisionPolicy::is_too_rough(iterate.quality.error);
 }
 
 bool needs_full_precision(const Iterate& iterate, const Goal& goal) {
-  // Only rounding keeps this bound from deciding.
   const bool is_blurred = goal.deliverable == Deliverable::bound && iterate.proved_bound() < goal.cutoff &&
-                          iterate.distance() < 8 * iterate.quality.error + goal.tol;
+                          iterate.distance() < blurred_errors * iterate.quality.error + goal.tol;
   return iterate.quality.precision == Precision::single && iterate.reach == Reach::met &&
-         (iterate.quality.error > AccuracyPolicy::largest_single_error || is_blurred);
+         (PrecisionPolicy::is_too_rough(iterate.quality.error) || is_blurred);
 }
 
 // Leaves out the antennas that are off and were flat, unless the Hessian needs them.
@@ -48,7 +56,7 @@ void keep_skipped_slopes(Iterate& iterate, const Iterate& previous) {
 }  // namespace
 
 Run::Run(Model& model, Goal goal)
-    : model_(model), goal_(std::move(goal)), accuracy_(goal_, model.offers_single()) {}
+    : model_(model), goal_(std::move(goal)), accuracy_(goal_, model.first_precision()) {}
 
 Iterate Run::measure(const Array& weights, const Request& request) {
   ++passes_;
@@ -60,7 +68,7 @@ Iterate Run::measure(const Array& weights, const Request& request) {
     iterate = repeat(iterate, pass, request.previous);
   }
   if (iterate.valid() && iterate.quality.precision == Precision::full && !iterate.quality.sampled)
-    accuracy_.use_full_precision();
+    precision().require_full();
   if (needs_confirming(iterate)) iterate = confirm(iterate, std::move(pass));
   record(iterate);
   return iterate;
@@ -73,7 +81,7 @@ Pass Run::plan_pass(const Array& weights, const Request& request) {
   pass.outputs.slope_terms = request.slope_terms;
   pass.duals = plan_dual_search(weights, request);
   if (writes_precoder() && (leeway.expected_distance.value_or(infinity) <= goal_.tol || exhausted())) {
-    accuracy_.use_full_precision();
+    precision().require_full();
     pass.outputs.precoder = true;
     return pass;
   }
@@ -86,9 +94,6 @@ Pass Run::plan_pass(const Array& weights, const Request& request) {
 }
 
 DualSearch Run::plan_dual_search(const Array& weights, const Request& request) const {
-  // Near the edge of reach a step could send a model on a long search. A precoder this much costlier than the
-  // last, or than the cutoff, is of no use.
-  constexpr double largest_rise = 30, largest_rise_over_cutoff = 2;
   const Iterate* const previous = request.previous;
   DualSearch search;
   search.start = previous ? previous->duals : latest_duals_;
@@ -128,9 +133,8 @@ Iterate Run::take_counted_pass(const Array& weights, Pass& pass, const Iterate* 
 // A verdict counts only once it is seen over all antennas, and for a precoder in double precision.
 bool Run::needs_confirming(const Iterate& iterate) const {
   if (iterate.quality.sampled || (writes_precoder() ? iterate.rigorous : iterate.complete)) return false;
-  // A warm start may be so good that only the rounding of its first pass hides it.
   const bool perfect_guess =
-      writes_precoder() && passes_ == 1 && iterate.distance() < 1.3 * iterate.quality.error;
+      writes_precoder() && passes_ == 1 && iterate.distance() < perfect_guess_errors * iterate.quality.error;
   return meets_goal(iterate) || perfect_guess ||
          (goal_.deliverable == Deliverable::bound && iterate.certificate.lower_bound > goal_.cutoff) ||
          iterate.certificate.infeasible();
@@ -139,13 +143,13 @@ bool Run::needs_confirming(const Iterate& iterate) const {
 Iterate Run::confirm(const Iterate& iterate, Pass pass) {
   pass.outputs.antennas = goal_.antennas;
   if (writes_precoder()) {
-    accuracy_.use_full_precision();
+    precision().require_full();
     pass.outputs.precoder = !iterate.certificate.infeasible();
     // The Hessian is unlikely to be needed, and whoever does need it asks again in double precision.
     if (meets_goal(iterate) && iterate.quality.precision == Precision::single)
       pass.outputs.hessian_antennas.clear();
   }
-  pass.accuracy.precision = accuracy_.precision();
+  pass.accuracy.precision = precision().current();
   pass.accuracy.slope_error.reset();
   return repeat(iterate, std::move(pass));
 }
@@ -193,9 +197,8 @@ Iterate Run::measure_equal_weights(const Request& request) {
 }
 
 Iterate Run::measure_guess(const Array& weights, std::shared_ptr<const Duals> duals, const Request& request) {
-  constexpr Index most_passes = 8;  // a guess that needs more is no help
-  const Index before = passes_,
-              allowed = std::exchange(goal_.max_passes, std::min(goal_.max_passes, before + most_passes));
+  const Index before = passes_, allowed = std::exchange(
+                                    goal_.max_passes, std::min(goal_.max_passes, before + most_guess_passes));
   latest_duals_ = std::move(duals);
   Iterate iterate = measure(weights, request);
   goal_.max_passes = allowed;
@@ -216,15 +219,16 @@ Progress Run::progress_of(const Point& point, const Certificate& certificate) co
 }
 
 double Run::margin(const Iterate& at) const {
+  if (goal_.wants_exact_weights) return 0;
   const Array amplitudes = at.amplitudes();
   // The cost rises by this share for each share by which the limits fall.
   const double sensitivity = at.trace() / dot(amplitudes, goal_.cost.law->marginal(amplitudes)) - 1;
-  return goal_.tol / std::max(1.0, 4 * sensitivity);
+  return goal_.tol / std::max(1.0, sensitivity / margin_share);
 }
 
 bool Run::meets_goal(const Iterate& iterate) const {
   // A bound must hold in the worst case of rounding, and not only in the likely one.
-  const double doubt = goal_.deliverable == Deliverable::bound ? 4 * iterate.quality.error : 0;
+  const double doubt = goal_.deliverable == Deliverable::bound ? iterate.quality.worst_error() : 0;
   return iterate.certificate.gap + doubt <= goal_.tol && iterate.certificate.excess <= allowed_excess();
 }
 

@@ -47,6 +47,7 @@ class Run {
 
   const Goal& goal() const { return goal_; }
   Model& model() const { return model_; }
+  PrecisionPolicy& precision() { return accuracy_.precision; }
   AccuracyPolicy& accuracy() { return accuracy_; }
   const AccuracyPolicy& accuracy() const { return accuracy_; }
 

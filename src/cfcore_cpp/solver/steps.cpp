@@ -9,6 +9,17 @@
 namespace cfcore {
 namespace {
 
+// Of a free step.
+constexpr double least_slope = 0.05;   // that its variables are scaled with
+constexpr double armijo_share = 1e-4;  // of the descent, that it must realise
+// Of a limited step.
+constexpr double binding_share = 0.9;     // of a budget's watts, from which its multiplier is guessed
+constexpr double rounding_damping = 10;   // the least damping, in roundings of the Hessian
+constexpr double least_kept_share = 0.1;  // of an amplitude whose marginal cost falls with it
+constexpr double qp_accuracy = 1e-2, far_distance = 0.3;  // of the squared distance, taken as at most this
+constexpr double allowed_model_error = 0.25;              // in squares, over those of the planned change
+constexpr double least_allowed_overshoot = 0.1;           // of a limit
+
 Array with_entries(Array all, const Indices& antennas, const Array& values) {
   put(all, antennas, values);
   return all;
@@ -21,7 +32,7 @@ Array guess_multipliers(const Limits& limits, const Array& amplitudes, const Arr
   for (Index b = 0; b < multipliers.size(); ++b) {
     const Budget& budget = limits.budgets[b];
     const double squares = budget.squared_norm(amplitudes);
-    if (squares > 0.9 * budget.limit * budget.limit)
+    if (squares > binding_share * budget.limit * budget.limit)
       multipliers[b] = std::max((budget.of(amplitudes) * budget.of(surplus)).sum() / squares, 0.0);
   }
   return multipliers;
@@ -65,7 +76,7 @@ FreeStep::FreeStep(const Iterate& at, const Curvature& curvature, Interrupt& int
   const Index size = length(antennas_);
   // The matrix stays as it is, and the variables are scaled.
   Array aim(size), lower(size), upper(size);
-  const auto slope_at = [&](Index p) { return std::max(at.slopes[antennas_[p]], 0.05); };
+  const auto slope_at = [&](Index p) { return std::max(at.slopes[antennas_[p]], least_slope); };
   const auto gradient_at = [&](Index p) { return 1 - at.slopes[antennas_[p]] * at.slopes[antennas_[p]]; };
   for (Index p = 0; p < size; ++p) {
     const double weight = at.weights[antennas_[p]], slope = slope_at(p), root = std::sqrt(slope);
@@ -95,10 +106,10 @@ Array FreeStep::weights(double share) const {
 bool FreeStep::accepts(const Iterate& trial, double share) const {
   const double before = at_.weights.sum() + at_.trace();
   const double rounding = (at_.quality.error + trial.quality.error + 1e-15) * before;
-  return trial.weights.sum() + trial.trace() <= before + 1e-4 * share * descent_ + rounding;
+  return trial.weights.sum() + trial.trace() <= before + armijo_share * share * descent_ + rounding;
 }
 
-// A step of sequential quadratic programming in the amplitudes, where the limits are a box and balls.
+// In the amplitudes, the antennas' limits are a box and the budgets are balls.
 LimitedStep::LimitedStep(const Iterate& at, const Curvature& curvature, const Cost& cost, double damping,
                          Interrupt& interrupt)
     : at_(at), antennas_(curvature.antennas()) {
@@ -110,7 +121,7 @@ LimitedStep::LimitedStep(const Iterate& at, const Curvature& curvature, const Co
   const Array none = Array::Constant(weights.size(), infinity);
   const Array room = limits.any() ? pick(limits.antenna, antennas_) - amplitudes_ : none;
   ceilings_ = limits.any() ? pick(limits.ceilings(), antennas_) : none;
-  damping = std::max({damping, curvature.drift(), 10 * curvature.rounding()});
+  damping = std::max({damping, curvature.drift(), rounding_damping * curvature.rounding()});
   Matrix response = amplitude_curvature(hessian, weights, slopes_, damping, interrupt);
 
   const Array all_amplitudes = at.amplitudes(), all_surplus = at.slopes - cost.law->marginal(all_amplitudes);
@@ -121,10 +132,10 @@ LimitedStep::LimitedStep(const Iterate& at, const Curvature& curvature, const Co
   const Array lone = lone_amplitudes(at, cost, antennas_, response, multipliers);
   const Array rate = pick(cost.law->curvature(all_amplitudes, lone), antennas_);
   for (Index p = 0; p < weights.size(); ++p) response(p, p) += rate[p];
-  const Array lowest = (rate > 0).select(pick(lone, antennas_).min(0.1 * amplitudes_), 0);
+  const Array lowest = (rate > 0).select(pick(lone, antennas_).min(least_kept_share * amplitudes_), 0);
   const Array least = lowest - amplitudes_;
   Vector<Ball> balls = limits.balls_over(antennas_, all_amplitudes, multipliers);
-  const double accuracy = std::max(1e-13, 1e-2 * std::pow(std::min(at.distance(), 0.3), 2));
+  const double accuracy = std::max(1e-13, qp_accuracy * std::pow(std::min(at.distance(), far_distance), 2));
   move_ = solve_ball_qp(response, -surplus, least, room, amplitudes_, balls, accuracy, curvature.rounding(),
                         interrupt);
   const Array predicted = slopes_ - times(response, move_) + rate * move_;
@@ -145,12 +156,12 @@ Array LimitedStep::weights(double share) const {
 
 // Penalty functions stall near the edge of feasibility. Ask instead that the model came true.
 bool LimitedStep::accepts(const Iterate& trial, double share) const {
-  const double allowed_overshoot = std::max(0.1, at_.certificate.excess / 2);
-  const Array miss = pick(trial.slopes, antennas_) - slopes_ - share * modelled_change_;
+  const double allowed_overshoot = std::max(least_allowed_overshoot, at_.certificate.excess / 2);
+  const Array error = pick(trial.slopes, antennas_) - slopes_ - share * modelled_change_;
   const Array size = amplitudes_.max(amplitudes_ + share * move_).max(1e-300) / slopes_;
   const double planned = share * share * (size * modelled_change_.square() + move_.square() / size).sum();
-  return (size * miss.square()).sum() < 0.25 * planned &&
-         (pick(trial.weights, antennas_) * miss / ceilings_).maxCoeff() < allowed_overshoot;
+  return (size * error.square()).sum() < allowed_model_error * planned &&
+         (pick(trial.weights, antennas_) * error / ceilings_).maxCoeff() < allowed_overshoot;
 }
 
 }  // namespace cfcore

@@ -1,4 +1,10 @@
-// The two kinds of Newton step. Each is a path from the current weights, and a test of a point on it.
+// The two kinds of Newton step. Each is a path from the current weights, and a test of a point on it. With H
+// the Hessian of the trace and M that of `amplitude_curvature`, they solve
+//
+//   FreeStep:      minimise (1 - s^2)^T dx + dx^T H dx / 2                over x + dx >= 0
+//   LimitedStep:   minimise (f'(t) - s)^T dt + dt^T (M + f''(t)) dt / 2   over t + dt >= 0 within the limits
+//
+// See "Zero forcing" and "Limits" in docs/how-it-works/solver.md.
 #pragma once
 
 #include "solver/curvature.hpp"

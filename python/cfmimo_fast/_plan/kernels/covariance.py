@@ -1,5 +1,7 @@
 """T(x) and its derivatives for one covariance per user and AP, with one weight per antenna.
 
+See "Covariance statistics" in docs/how-it-works/planning.md, whose ``B_k`` is ``1 / a_k`` here.
+
 Row k of ``links`` is user k's block-diagonal covariance ``R_k`` over its demand, stored as in `blocks`.
 ``counts`` gives the sizes of the blocks. The unknowns are ``a``:
 
@@ -10,61 +12,80 @@ point above it and needs no line search.
 """
 
 import math
+from typing import Any
 
+import numba
 import numpy as np
 
 from ..._util.arrays import Complexes, Floats, Integers
 from .blocks import adjoint, combine, inner, multiply, resolvent_of
-from .dense import cholesky, has_settled, row_dot, solve_factored
-from .jit import borrowed, kernel
+from .dense import MAX_STEPS, cholesky, has_settled, row_dot, solve_factored
+from .jit import kernel, matrix_at
 
 Workspace = tuple[Complexes, Complexes, Complexes, Floats, Floats, Floats]
 
 # Block-diagonal matrices in the workspace: the load, V, (I + load X)^-1, -dT/dV, and three for scratch.
 _LOAD, _RESOLVENT, _DAMPING, _SENSITIVITY, _FIRST, _SECOND, _THIRD = range(7)
-# Vectors over users: a, 1 / a without interference, the last solution's 1 / a over that, the solution of the
-# adjoint system, which gives all derivatives of T at once, and the unknowns of Newton's system.
-_A, _ALONE, _LAST_RATIO, _ADJOINT, _NEXT = range(5)
-_MAX_STEPS = 200
+# Vectors over users: a, 1 / a without interference, the solution of the adjoint system, which gives all
+# derivatives of T at once, and the unknowns of Newton's system.
+_A, _ALONE, _ADJOINT, _NEXT = range(4)
 
 
-@kernel
 def workspace(links: Complexes, counts: Integers) -> Workspace:
-    """Scratch arrays, which also carry each solution to `hessian` and to the next evaluation."""
+    """Scratch arrays, which also carry each solution from `_evaluate` to `_hessian`."""
     num_users, length = links.shape
-    user = np.empty((5, num_users))
-    user[_LAST_RATIO] = 1
     matrix = np.empty((7, length), np.complex128)
-    products = np.empty((num_users, length), np.complex128)  # R_k V, and its adjoint
-    adjoints = np.empty((num_users, length), np.complex128)
+    products, adjoints = np.empty_like(links), np.empty_like(links)  # R_k V, and its adjoint
     scratch = np.empty((2 * counts.sum() + num_users, num_users))
-    return matrix, products, adjoints, user, np.empty((num_users, num_users)), scratch
+    return matrix, products, adjoints, np.empty((4, num_users)), np.empty((num_users, num_users)), scratch
 
 
-@kernel
-def _borrowed(work: Workspace) -> Workspace:
-    matrix, products, adjoints, user, factor, scratch = work
-    return (
-        borrowed(matrix),
-        borrowed(products),
-        borrowed(adjoints),
-        borrowed(user),
-        borrowed(factor),
-        borrowed(scratch),
+def equations(
+    arrays: Any,
+    shapes: Any,
+    weights: Any,
+    accuracy: float,
+    chosen: Any,
+    count: int,
+    squared_slopes: Any,
+    hessian: Any,
+    error: Any,
+) -> float:
+    """``arrays`` are the links, the counts, ``last`` and the workspace."""
+    links, counts = matrix_at(arrays, shapes, 0, np.complex128), matrix_at(arrays, shapes, 1, np.int64)[0]
+    last = matrix_at(arrays, shapes, 2, np.float64)[0]
+    work = (
+        matrix_at(arrays, shapes, 3, np.complex128),
+        matrix_at(arrays, shapes, 4, np.complex128),
+        matrix_at(arrays, shapes, 5, np.complex128),
+        matrix_at(arrays, shapes, 6, np.float64),
+        matrix_at(arrays, shapes, 7, np.float64),
+        matrix_at(arrays, shapes, 8, np.float64),
     )
+    num_antennas = 0
+    for size in counts:
+        num_antennas += size
+    x = numba.carray(weights, num_antennas)
+    trace, error[0] = _evaluate(links, counts, last, work, x, accuracy, squared_slopes)
+    if trace < math.inf and count > 0:
+        _hessian(links, counts, work, x, chosen, count, numba.carray(hessian, (count, count)))
+    return trace
 
 
 @kernel
-def evaluate(
+def _evaluate(
     links: Complexes,
     counts: Integers,
+    last: Floats,
     work: Workspace,
     weights: Floats,
     accuracy: float,
     squared_slopes: Floats,
-) -> float:
-    """T(x), and ``squared_slopes``. Infinite if the weights leave too few antennas for the users."""
-    links, work, weights = borrowed(links), _borrowed(work), borrowed(weights)
+) -> tuple[float, float]:
+    """T(x) and its relative error, and ``squared_slopes``. Infinite if too few antennas have weight.
+
+    ``last`` holds each ``1 / a`` of the last solution, over its value without interference.
+    """
     matrix, _, _, user, factor, _ = work
     a, update = user[_A], user[_NEXT]
     for k in range(len(a)):
@@ -73,13 +94,13 @@ def evaluate(
             for i in range(size):
                 alone += weights[first + i] * links[k, start + i * (size + 1)].real
             first, start = first + size, start + size * size
-        user[_ALONE, k], a[k] = alone, 1 / (alone * user[_LAST_RATIO, k])
+        user[_ALONE, k], a[k] = alone, 1 / (alone * last[k])
 
     is_above, previous, trace = False, math.inf, 0.0
-    for _step in range(_MAX_STEPS):
+    for _step in range(MAX_STEPS):
         if not (_linearise(links, counts, work, weights) and cholesky(factor, len(a))):
             if is_above:
-                return math.inf
+                return math.inf, math.inf
             for k in range(len(a)):  # the last solution was too far below: start again without interference
                 a[k] = 1 / user[_ALONE, k]
             is_above = True
@@ -88,21 +109,21 @@ def evaluate(
         change, trace = 0.0, 0.0
         for k in range(len(a)):
             if not update[k] > 0:
-                return math.inf
+                return math.inf, math.inf
             change = max(change, abs(update[k] - 1))
             trace += a[k] / update[k]
         if not trace < math.inf:
-            return math.inf
+            return math.inf, math.inf
         if has_settled(change, previous, accuracy):
             break
         for k in range(len(a)):
             a[k] /= update[k]
         is_above, previous = True, change
     else:
-        return math.inf
+        return math.inf, math.inf
 
     for k in range(len(a)):
-        user[_LAST_RATIO, k] = update[k] / (a[k] * user[_ALONE, k])
+        last[k] = update[k] / (a[k] * user[_ALONE, k])
         user[_ADJOINT, k] = a[k]
     solve_factored(factor, len(a), user[_ADJOINT])
     for k in range(len(a)):
@@ -120,7 +141,7 @@ def evaluate(
                 0.0, inner(matrix[_FIRST, row : row + size], matrix[_DAMPING, row:])
             )
         first, start = first + size, end
-    return trace
+    return trace, change
 
 
 @kernel
@@ -154,7 +175,7 @@ def _linearise(links: Complexes, counts: Integers, work: Workspace, weights: Flo
 
 
 @kernel
-def hessian(
+def _hessian(
     links: Complexes,
     counts: Integers,
     work: Workspace,
@@ -163,8 +184,7 @@ def hessian(
     count: int,
     out: Floats,
 ) -> None:
-    """Second derivatives at the point last evaluated, among the first ``count`` of ``chosen``, ascending."""
-    links, work, weights = borrowed(links), _borrowed(work), borrowed(weights)
+    """Second derivatives at the point last evaluated, among the ``count`` ascending ``chosen``."""
     matrix, _, adjoints, user, factor, scratch = work
     a = user[_A]
     num_users = len(a)
@@ -174,7 +194,7 @@ def hessian(
     for k in range(num_users):
         for j in range(num_users):
             curvature[k, j] = user[_ADJOINT, k] if j == k else 0.0
-    out[:count, :count] = 0
+    out[:] = 0
 
     one, two, three = matrix[_FIRST], matrix[_SECOND], matrix[_THIRD]
     first, start, low = 0, 0, 0

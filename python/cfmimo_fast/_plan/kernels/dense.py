@@ -5,6 +5,10 @@ import math
 from ..._util.arrays import Floats
 from .jit import kernel
 
+# Of Newton's method on the equations: its most steps, and the relative change below which a step that fails
+# to halve it has met rounding.
+MAX_STEPS, _NEAR_ROUNDING = 200, 1e-5
+
 
 @kernel
 def cholesky(matrix: Floats, n: int) -> bool:
@@ -47,4 +51,4 @@ def row_dot(left: Floats, i: int, right: Floats, j: int, n: int) -> float:
 @kernel
 def has_settled(change: float, previous: float, accuracy: float) -> bool:
     """Whether Newton's method is accurate enough, or has only rounding left to chase."""
-    return change <= accuracy or (change < 1e-5 and change > 0.5 * previous)
+    return change <= accuracy or (change < _NEAR_ROUNDING and change > 0.5 * previous)

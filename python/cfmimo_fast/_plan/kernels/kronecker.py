@@ -1,7 +1,9 @@
-"""T(x) and its derivatives for the Kronecker model, with one weight per AP.
+"""T(x) and its derivatives for the Kronecker model, with one weight per AP: the paper's Theorem 1.
+
+See "Kronecker statistics" in docs/how-it-works/planning.md. A squared slope is the sum over an AP's antennas.
 
 ``links`` is (L, K), each gain over its user's demand. ``spectrum`` is (L, M), the eigenvalues ``xi`` of each
-correlation matrix, padded with zeros. The unknowns are ``share_l = x_l s_l``:
+correlation matrix, padded with zeros. The unknowns are ``share_l = x_l sigma_l``:
 
     a_k = 1 / sum_l links_lk share_l      load_l = sum_k links_lk a_k      T = sum_k a_k
     share_l = sum_m x_l xi_lm / (1 + x_l xi_lm load_l)
@@ -13,72 +15,92 @@ any point above it and needs no line search.
 import math
 from typing import Any
 
+import numba
 import numpy as np
 
 from ..._util.arrays import Floats, Integers
-from .dense import cholesky, has_settled, row_dot, solve_factored
-from .jit import borrowed, kernel
+from .dense import MAX_STEPS, cholesky, has_settled, row_dot, solve_factored
+from .jit import kernel, matrix_at
 
 Workspace = tuple[Floats, Floats, Floats, Floats, Floats, Floats, Integers]
 
-# Rows of the workspace over all APs: sum_m xi, s at the last solution, dT/dshare negated, and dshare/dx.
-_EIGENVALUE_SUM, _LAST_S, _SENSITIVITY, _GAIN = range(4)
+# Rows of the workspace over all APs: sum_m xi, dT/dshare negated, and dshare/dx.
+_EIGENVALUE_SUM, _SENSITIVITY, _GAIN = range(3)
 # Over the active APs: the share, the root of -dshare/dload, and the unknowns of Newton's system.
-_SHARE, _COUPLING, _NEXT = range(4, 7)
+_SHARE, _COUPLING, _NEXT = range(3, 6)
 # Over users: a, and the solution of the adjoint system, which gives all derivatives of T at once.
 _A, _ADJOINT = range(2)
-_MAX_STEPS = 200
 
 
-@kernel
 def workspace(links: Floats, spectrum: Floats) -> Workspace:
-    """Scratch arrays, which also carry each solution to `hessian` and to the next evaluation."""
+    """Scratch arrays, which also carry each solution from `_evaluate` to `_hessian`."""
     num_aps, num_users = links.shape
-    ap = np.empty((7, num_aps))
-    for i in range(num_aps):
-        ap[_EIGENVALUE_SUM, i] = ap[_LAST_S, i] = spectrum[i].sum()
     scaled, factor = np.empty((num_aps, num_users)), np.empty((num_aps, num_aps))
     signal, load = np.empty((num_aps + 1, num_users)), np.empty((num_aps + 3, num_aps))
-    return ap, np.empty((2, num_users)), scaled, factor, signal, load, np.empty(num_aps + 1, np.int64)
+    active = np.empty((1, num_aps + 1), np.int64)
+    return np.empty((6, num_aps)), np.empty((2, num_users)), scaled, factor, signal, load, active
 
 
-@kernel
-def _borrowed(work: Workspace) -> Workspace:
-    ap, user, scaled, factor, signal, load, active = work
-    return (
-        borrowed(ap),
-        borrowed(user),
-        borrowed(scaled),
-        borrowed(factor),
-        borrowed(signal),
-        borrowed(load),
-        borrowed(active),
+def equations(
+    arrays: Any,
+    shapes: Any,
+    weights: Any,
+    accuracy: float,
+    chosen: Any,
+    count: int,
+    squared_slopes: Any,
+    hessian: Any,
+    error: Any,
+) -> float:
+    """``arrays`` are the links, the spectrum, ``last`` and the workspace."""
+    links, spectrum = matrix_at(arrays, shapes, 0, np.float64), matrix_at(arrays, shapes, 1, np.float64)
+    last = matrix_at(arrays, shapes, 2, np.float64)[0]
+    work = (
+        matrix_at(arrays, shapes, 3, np.float64),
+        matrix_at(arrays, shapes, 4, np.float64),
+        matrix_at(arrays, shapes, 5, np.float64),
+        matrix_at(arrays, shapes, 6, np.float64),
+        matrix_at(arrays, shapes, 7, np.float64),
+        matrix_at(arrays, shapes, 8, np.float64),
+        matrix_at(arrays, shapes, 9, np.int64)[0],
     )
+    x = numba.carray(weights, len(links))
+    trace, error[0] = _evaluate(links, spectrum, last, work, x, accuracy, squared_slopes)
+    if trace < math.inf and count > 0:
+        _hessian(links, spectrum, work, x, chosen, count, numba.carray(hessian, (count, count)))
+    return trace
 
 
 @kernel
-def evaluate(
+def _evaluate(
     links: Floats,
     spectrum: Floats,
+    last: Floats,
     work: Workspace,
     weights: Floats,
     accuracy: float,
     squared_slopes: Floats,
-) -> float:
-    """T(x), and ``squared_slopes``. Infinite if the weights leave too few antennas for the users."""
-    ap, user, scaled, factor, _, _, active = _borrowed(work)
+) -> tuple[float, float]:
+    """T(x) and its relative error, and ``squared_slopes``. Infinite if too few antennas have weight.
+
+    ``last`` holds each sigma of the last solution, over its value without interference.
+    """
+    ap, user, scaled, factor, _, _, active = work
     num_aps, num_users = links.shape
     n = 0
     for i in range(num_aps):
-        ap[_GAIN, i] = ap[_EIGENVALUE_SUM, i]
-        if weights[i] > 0 and ap[_EIGENVALUE_SUM, i] > 0:
+        total = 0.0
+        for m in range(spectrum.shape[1]):
+            total += spectrum[i, m]
+        ap[_GAIN, i] = ap[_EIGENVALUE_SUM, i] = total
+        if weights[i] > 0 and total > 0:
             active[n] = i
-            ap[_SHARE, n] = weights[i] * ap[_LAST_S, i]
+            ap[_SHARE, n] = weights[i] * total * last[i]
             n += 1
     active[num_aps] = n
     update = ap[_NEXT]
     is_above, previous = False, math.inf
-    for _step in range(_MAX_STEPS):
+    for _step in range(MAX_STEPS):
         for k in range(num_users):
             user[_A, k] = 0
         for i in range(n):
@@ -90,7 +112,7 @@ def evaluate(
             user[_A, k] = 1 / user[_A, k]
             trace += user[_A, k]
         if is_above and not trace < math.inf:
-            return math.inf
+            return math.inf, math.inf
 
         for i in range(n):
             row = active[i]
@@ -113,7 +135,7 @@ def evaluate(
             factor[i, i] += 1
         if not cholesky(factor, n):
             if is_above:
-                return math.inf
+                return math.inf, math.inf
             for i in range(n):  # the last solution was too far below: start again without interference
                 ap[_SHARE, i] = weights[active[i]] * ap[_EIGENVALUE_SUM, active[i]]
             is_above = True
@@ -131,13 +153,13 @@ def evaluate(
             break
         is_above, previous = True, change
     else:
-        return math.inf
+        return math.inf, math.inf
 
     solve_factored(factor, n, update)
     for k in range(num_users):
         user[_ADJOINT, k] = user[_A, k]
     for i in range(n):
-        ap[_LAST_S, active[i]] = ap[_SHARE, i] / weights[active[i]]
+        last[active[i]] = ap[_SHARE, i] / (weights[active[i]] * ap[_EIGENVALUE_SUM, active[i]])
         for k in range(num_users):
             user[_ADJOINT, k] += update[i] * scaled[i, k]
     for i in range(num_aps):
@@ -146,11 +168,11 @@ def evaluate(
             sensitivity += links[i, k] * user[_A, k] * user[_ADJOINT, k]
         ap[_SENSITIVITY, i] = sensitivity
         squared_slopes[i] = sensitivity * ap[_GAIN, i]
-    return trace if trace < math.inf else math.inf
+    return trace, change
 
 
 @kernel
-def hessian(
+def _hessian(
     links: Floats,
     spectrum: Floats,
     work: Workspace,
@@ -159,8 +181,8 @@ def hessian(
     count: int,
     out: Floats,
 ) -> None:
-    """Second derivatives at the point last evaluated, among the first ``count`` of ``chosen``."""
-    ap, user, scaled, factor, signal, load, active = _borrowed(work)
+    """Second derivatives at the point last evaluated, among the ``count`` APs that are ``chosen``."""
+    ap, user, scaled, factor, signal, load, active = work
     num_aps, num_users = links.shape
     n: Any = active[num_aps]
     response = ap[_NEXT]

@@ -48,7 +48,7 @@ Beams Sinr::beams(const Uplink& uplink, Precision precision) {
   task.precision = precision;
   const Findings found = run_kernel(powers, task);
   const Array gain = pick(found.links.gain, beams.users), mse = pick(found.links.mse, beams.users);
-  const Array deviation = mse - pick(expected_miss_, beams.users);
+  const Array deviation = mse - pick(expected_mse_, beams.users);
   set_targets(targets);
 
   const Array signal = pick(demands_.samples, beams.users) * gain.square();

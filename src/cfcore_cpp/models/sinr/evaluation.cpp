@@ -15,10 +15,8 @@ namespace {
 
 constexpr double rounding_allowance = 10;         // a step of fewer rounding errors counts as settled
 constexpr double largest_balancing_error = 1e-4;  // too large to balance the users by
-constexpr double largest_settling_error = 1e-3;   // with more, settling goes on in double precision
 constexpr double hessian_reach = 0.2;   // a Hessian taken with duals further from settled is taken again
 constexpr double largest_factor = 1e4;  // of an uplink power; directions that barely suffice ask for far more
-constexpr Index single_precision_passes = 4;  // a longer search is near the edge, where it needs double
 
 // Multiplies each user's weights, in a precoder of double precision, by their factor.
 void scale_precoder(const KernelContext& context, const Array& factors) {
@@ -63,7 +61,7 @@ Sinr::Powers Sinr::predict(const Array& weights, const DualSearch& duals) const 
 SinrTask Sinr::task_for(const Powers& powers, const Indices& antennas,
                         const Indices& hessian_antennas) const {
   return {Precision::full,        powers.weights.data(), antennas, hessian_antennas, powers.uplink.data(),
-          powers.downlink.data(), expected_miss_.data(), false,    units_.magnitude, nullptr};
+          powers.downlink.data(), expected_mse_.data(),  false,    units_.magnitude, nullptr};
 }
 
 Sinr::Findings Sinr::run_kernel(const Powers& powers, const SinrTask& task) {
@@ -161,7 +159,7 @@ class Sinr::Evaluation {
     const Indices none;
     SinrTask task = model_.task_for(powers_, outputs_.antennas,
                                     lacks_hessian() && has_guess ? outputs_.hessian_antennas : none);
-    task.precision = precision_;
+    task.precision = precision_.current();
     task.writes = outputs_.precoder;
     task.sample = sample_;
     const Findings found = model_.run_kernel(powers_, task);
@@ -176,12 +174,12 @@ class Sinr::Evaluation {
   // Rounding has swamped the pass. Tries double precision, and then powers nearer to those that worked.
   Next escape_rounding() {
     point_.quality.error = infinity;
-    if (precision_ == Precision::full && usable_uplink_.size() > 0 && passes_ <= duals_.most_passes) {
+    if (precision_.is_full() && usable_uplink_.size() > 0 && passes_ <= duals_.most_passes) {
       powers_.uplink = is_last_pass() ? usable_uplink_ : Array(usable_uplink_.sqrt() * powers_.uplink.sqrt());
-    } else if (precision_ == Precision::full || is_last_pass()) {
+    } else if (precision_.is_full() || is_last_pass()) {
       return Next::stop;
     }
-    precision_ = Precision::full;
+    precision_.require_full();
     powers_.downlink.resize(0);
     return Next::another_pass;
   }
@@ -207,25 +205,25 @@ class Sinr::Evaluation {
                                  found.links.normalised_uplink.sum() / largest_factor);
     powers_.downlink = met.downlink * factors;
     powers_.uplink *= factors;
-    if (error > largest_settling_error) precision_ = Precision::full;
+    precision_.saw_settling(error);
     return Next::another_pass;
   }
 
   // The directions cannot meet the targets. Moves towards some that can, or towards the proof that none do.
   Next seek_reach(const Findings& found, const Array& noise) {
-    const bool is_inexact = precision_ == Precision::full && found.error > largest_balancing_error;
+    const bool is_inexact = precision_.is_full() && found.error > largest_balancing_error;
     if (is_inexact && !is_last_pass() && search_.retreat(usable_uplink_)) {
       powers_.uplink = usable_uplink_;
     } else {
-      const Array factors =
-          search_.step(found.links, noise, found.error * epsilon(Precision::full) / epsilon(precision_));
+      const Array factors = search_.step(
+          found.links, noise, found.error * epsilon(Precision::full) / epsilon(precision_.current()));
       const double least_amplitude = std::sqrt(found.links.normalised_uplink.sum() * weights_.sum());
       const bool is_too_costly = least_amplitude > duals_.give_up_above.value_or(infinity);
       if (search_.is_over() || is_last_pass() || (point_.quality.sampled && passes_ > 1) || is_too_costly)
         return give_up(found);
       usable_uplink_ = powers_.uplink;
       powers_.uplink *= factors;
-      if (passes_ >= single_precision_passes) precision_ = Precision::full;
+      precision_.saw_search(passes_);
     }
     powers_.downlink.resize(0);
     return Next::another_pass;
@@ -236,7 +234,7 @@ class Sinr::Evaluation {
     set_point(found, std::max(search_.backoff(), 1 + 1e-6));
     if (outputs_.precoder && !point_.quality.is_broken())
       model_.finish_precoder(point_, powers_, found_powers(), found);
-    if (search_.refutation() && precision_ == Precision::full) {
+    if (search_.refutation() && precision_.is_full()) {
       point_.reach = Reach::refuted;
       point_.refutation = *search_.refutation();
     }
@@ -248,7 +246,7 @@ class Sinr::Evaluation {
     const auto powers = make_pooled<Powers>(powers_);
     point_ = Point();
     point_.weights = weights_;
-    point_.quality.precision = precision_;
+    point_.quality.precision = precision_.current();
     point_.quality.sampled = sample_.stride > 1;
     point_.slopes = Array::Zero(weights_.size());
     point_.duals = powers;
@@ -275,7 +273,7 @@ class Sinr::Evaluation {
   const Outputs& outputs_;
   const DualSearch& duals_;
   Sample sample_;
-  Precision precision_;
+  PrecisionPolicy precision_;
   Index passes_ = 0;
   Powers powers_;        // for the next pass
   Array usable_uplink_;  // of the last pass that rounding did not swamp, while the targets are not met

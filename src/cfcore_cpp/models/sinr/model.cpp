@@ -176,7 +176,7 @@ Array Sinr::user_costs(const Point& point) {
 
 void Sinr::set_targets(const Array& targets) {
   demands_.targets = targets;
-  expected_miss_ = 1 / (1 + targets);
+  expected_mse_ = 1 / (1 + targets);
 }
 
 }  // namespace cfcore

@@ -53,7 +53,7 @@ class Sinr final : public Model {
 
   const Deployment& deployment_;
   Demands demands_;
-  Array expected_miss_;  // SinrTask's `expected_mse`
+  Array expected_mse_;  // SinrTask's `expected_mse`
   Array caller_noise_;
   Matrix gain_;  // (users, antennas): the mean |h|^2 within a user's cluster, in the solver's units
   std::shared_ptr<const Powers> initial_;
