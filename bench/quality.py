@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
@@ -58,8 +57,7 @@ def gain_from_more_sets() -> None:
 
 
 def plan_search_over_the_proved_best(drop: cf.Drop) -> float:
-    with mock.patch("cfmimo_fast._plan.search.PROVED_UP_TO", drop.scenario.num_aps):
-        best = plan(drop, minimize="network")
+    best = plan(drop, minimize="network", max_sets=10**9)
     assert best.proven_best
     return float(plan(drop, minimize="network").consumption.network / best.consumption.network)
 
@@ -79,7 +77,7 @@ def main() -> None:
     ratios = [
         plan_search_over_the_proved_best(cf.Scenario(num_aps=36, num_users=6).draw(seed)) for seed in SEEDS
     ]
-    print("Local search of a plan over the best set:", mean_and_worst(ratios, ".4f"))
+    print("Default search of a plan over the best set:", mean_and_worst(ratios, ".4f"))
 
 
 if __name__ == "__main__":

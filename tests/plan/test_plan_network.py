@@ -88,7 +88,7 @@ def test_max_sets_bounds_the_effort_and_more_is_never_worse(num_aps, num_users):
 
 
 def test_more_sets_prove_a_choice_that_the_default_does_not():
-    drop = cf.Scenario(36, 8).draw(0)
+    drop = cf.Scenario(36, 8).draw(1)
     assert plan_for(drop, minimize="network").proven_best is False
     longer = plan_for(drop, minimize="network", max_sets=10**6)
     assert longer.proven_best is True

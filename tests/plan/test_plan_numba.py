@@ -23,10 +23,10 @@ PLAN = "print(cf.plan(cf.KroneckerStatistics([[1.0]], [[1, 0], [0, 1]]), 1, 1).a
 # It compiles as the equations do, in a fraction of their time.
 SMALL_KERNEL = """
 import ctypes
-from cfmimo_fast._plan.kernels.jit import address_of
+from cfmimo_fast._plan.kernels.jit import for_the_core
 from small_equations import equations
 function = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_void_p] * 3, ctypes.c_double, *[ctypes.c_void_p] * 5)
-print(function(address_of(equations))(0, 0, 0, 1.0, 0, 0, 0, 0, 0))
+print(function(for_the_core(equations))(0, 0, 0, 1.0, 0, 0, 0, 0, 0))
 """
 SMALL_EQUATIONS = """
 from cfmimo_fast._plan.kernels.dense import has_settled

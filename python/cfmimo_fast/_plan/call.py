@@ -30,7 +30,8 @@ class PlanCall(NamedTuple):
     """One solve or search, with arguments that are already checked."""
 
     settings: Settings
-    equations: int  # the address of a C function
+    users: int
+    equations: int | Callable[..., float]  # as `jit.for_the_core` gives them
     terms: list[Term]
     has_enough_antennas: Callable[[Integers], bool]  # for these APs
     antennas_per_weight: float  # in the mean
@@ -58,20 +59,30 @@ def plan_call(
     if whole_aps:
         sharing = sum(counts.tolist()) / len(counts)
         if limits is not None:
-            limits = counts * np.minimum.reduceat(limits, np.cumsum(counts) - counts)
+            limits = np.minimum.reduceat(limits * counts.repeat(counts), np.cumsum(counts) - counts)
         counts = np.ones(len(counts), np.int64)
-    kernels, address = _compiled(whole_aps)
-    terms = _terms(statistics, loads, kernels)
-    return PlanCall(settings, address, terms, has_enough_antennas, sharing, counts, price, limits, ap_limits)
+    kernels, equations = _compiled(whole_aps)
+    return PlanCall(
+        settings=settings,
+        users=len(statistics._ranks),
+        equations=equations,
+        terms=_terms(statistics, loads, kernels),
+        has_enough_antennas=has_enough_antennas,
+        antennas_per_weight=sharing,
+        antennas_per_ap=counts,
+        prices=price,
+        power_limit=limits,
+        ap_power_limit=ap_limits,
+    )
 
 
 @functools.cache
-def _compiled(is_kronecker: bool) -> tuple[ModuleType, int]:
+def _compiled(is_kronecker: bool) -> tuple[ModuleType, int | Callable[..., float]]:
     """Imported on first use, so that those who only solve do not wait for Numba."""
     from .kernels import covariance, jit, kronecker
 
     kernels = kronecker if is_kronecker else covariance
-    return kernels, jit.address_of(kernels.equations)
+    return kernels, jit.for_the_core(kernels.equations)
 
 
 def _terms(statistics: Statistics, loads: list[Load], kernels: ModuleType) -> list[Term]:

@@ -217,9 +217,9 @@ def _spelt_out(model: PowerModel, packed_counts: bytes, whole_aps: bool) -> Pric
     value = functools.partial(_per_ap, model, antennas_per_ap=counts)
     exponent, joined = value("exponent"), counts if whole_aps else np.ones_like(counts)
     amplitude = (joined * value("p_max")) ** (1 - exponent) / value("eta_max")
-    per_antenna = (each.repeat(counts // joined) for each in (amplitude, exponent))
+    amplitude, exponent = amplitude.repeat(counts // joined), exponent.repeat(counts // joined)
     others = map(value, ("p_sleep", "p_link", "p_traffic"))
-    return Prices(*per_antenna, value("p_fixed"), joined * value("p_circuit"), *others)
+    return Prices(amplitude, exponent, value("p_fixed"), joined * value("p_circuit"), *others)
 
 
 _remembered_prices = functools.lru_cache(maxsize=32)(_spelt_out)

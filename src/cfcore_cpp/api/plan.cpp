@@ -1,7 +1,6 @@
-// A plan: the problem of cfcore::solve, with the trace that statistics predict. See
-// docs/how-it-works/planning.md.
+// A plan: cfcore::solve with the trace that statistics predict. See docs/how-it-works/planning.md.
 #include "api/functions.hpp"
-#include "goals/backoff.hpp"
+#include "goals/infeasible_targets.hpp"
 #include "search/network.hpp"
 #include "solver/solve.hpp"
 
@@ -70,8 +69,7 @@ Result plan(const Problem& given, const Planning& planning, const Context& conte
   goal.antennas = antennas;
   goal.wants_exact_weights = true;
   Run run(model, goal);
-  NetworkOutcome chosen{
-      options.method == Method::newton ? solve_by_newton(run, {}) : solve_by_fixed_point(run, {}), false};
+  NetworkOutcome chosen{solve_by(options.method, run, {}), false};
   if (!options.network.empty() && chosen.outcome.best.valid() && chosen.outcome.stop != Stop::infeasible) {
     const Network network = make_network(problem, options.network, {}).serving(to_array(planning.user_rates));
     const Instance instance{model, goal};

@@ -2,7 +2,7 @@
 #include "api/arguments.hpp"
 #include "api/functions.hpp"
 #include "api/report.hpp"
-#include "goals/admission.hpp"
+#include "goals/infeasible_targets.hpp"
 #include "models/sinr/model.hpp"
 
 namespace cfcore {

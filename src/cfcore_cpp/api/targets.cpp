@@ -5,7 +5,7 @@
 
 #include "api/report.hpp"
 #include "api/sample.hpp"
-#include "goals/backoff.hpp"
+#include "goals/infeasible_targets.hpp"
 #include "search/network.hpp"
 #include "solver/solve.hpp"
 
@@ -13,8 +13,7 @@ namespace cfcore {
 namespace {
 
 constexpr BackoffAccuracy solve_backoff{0.012, 0.04};  // a gap of 0.05 dB
-// Up to this many entries of the channel, a back-off is raised by these steps until a solve there is
-// certified.
+// On a channel of up to so many entries, a back-off grows by these steps until a solve there is certified.
 constexpr Index cheap_entries = 20000;
 constexpr double extra_backoffs_db[] = {0, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6};
 // A long search ranks its sets on about this many subcarriers, if the band has so many times more.
@@ -81,10 +80,7 @@ Result optimise(const MakeModel& make_model, const Problem& problem, const MaySe
   const Array initial = options.initial.empty() ? Array() : model.units().own_weights(options.initial);
 
   Run run(model, goal);
-  Outcome outcome = options.method == Method::newton
-                        ? solve_by_newton(run, {initial, options.initial_curvature})
-                        : solve_by_fixed_point(run, initial);
-  NetworkOutcome chosen{std::move(outcome), false};
+  NetworkOutcome chosen{solve_by(options.method, run, {initial, options.initial_curvature}), false};
   if (purpose == Purpose::answer && chosen.outcome.stop == Stop::converged && !options.network.empty())
     chosen = choose_aps({model, goal}, make_model, problem, may_serve, chosen.outcome, context);
   Result result = report(model, goal.antennas, chosen.outcome, context.precoder);

@@ -10,12 +10,11 @@ namespace {
 constexpr int most_multiplier_steps = 60;
 constexpr double multiplier_step_growth = 4;  // until the peak is bracketed
 constexpr double multiplier_accuracy = 1e-2;  // of the bound's distance from the cost at hand
-// The multiplier may pass cost / bound by this factor, or by more while it magnifies rounding no further than
-// this.
+// The multiplier may pass cost / bound by this factor, or by more while the rounding that it magnifies is
+// small.
 constexpr double safe_multiplier = 4, largest_magnified_error = 1e-3;
 
-// Whether no amplitudes within the limits reach the cut, by more than rounding and the allowed excess
-// explain.
+// Whether no amplitudes within the limits reach the cut, even with rounding and the allowed excess.
 bool is_out_of_reach(const Cut& cut, const Limits& limits) {
   Array amplitudes;
   limits.fill(cut.slopes, amplitudes);

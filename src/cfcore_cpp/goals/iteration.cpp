@@ -4,12 +4,6 @@
 #include <cmath>
 
 namespace cfcore {
-namespace {
-
-constexpr double widest_start = 1e3;  // ratio of weights; antennas without a limit would start far higher
-constexpr double negligible_share = 0.03;  // of `tol`: the trace of all antennas that stay below their limits
-
-}  // namespace
 
 BeamPasses::BeamPasses(Model& model, const Effort& effort)
     : model_(model), effort_(effort), precision_(model.first_precision()) {}
@@ -36,12 +30,8 @@ void BeamPasses::report(const Beams& beams, double value, double gap) const {
   effort_.on_pass(progress);
 }
 
-Uplink start_of_max_min(const Model& model, const Limits& limits) {
-  const Array ceilings = limits.ceilings(), weights = ceilings.min(widest_start * ceilings.minCoeff());
-  return {weights, model.lone_uplink_powers(weights) * model.targets(), model.targets()};
-}
-
 Array weights_to_fill(const Limits& limits, const Array& weights, const Array& amplitudes, double tol) {
+  constexpr double negligible_share = 0.03;  // of `tol`, for all such antennas together
   const Array slopes = (weights > 0).select(amplitudes / weights, 0), ceilings = limits.ceilings();
   const double negligible =
       negligible_share * tol * limits.largest_trace(weights) / static_cast<double>(weights.size());

@@ -46,9 +46,6 @@ class BeamPasses {
   Index count_ = 0;
 };
 
-// For the model's own targets, with each antenna's weight at its limit.
-Uplink start_of_max_min(const Model& model, const Limits& limits);
-
 // The weights of a plain step towards the limits, for antennas that cost nothing within them. An antenna
 // that stays below its limits would get an ever larger weight, so each ends where its share of the trace is
 // negligible beside `tol`.

@@ -9,8 +9,7 @@
 namespace cfcore {
 namespace {
 
-// In flops: what moving one entry of the channel costs, the bookkeeping of any pass, and a thread's least
-// task.
+// In flops: moving one entry of the channel, the bookkeeping of any pass, and a thread's least task.
 constexpr double flops_per_entry = 40, flops_per_pass = 2e5, flops_per_chunk = 1e6;
 constexpr double most_chunks = 64;
 

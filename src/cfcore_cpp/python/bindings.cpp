@@ -38,13 +38,11 @@ std::vector<Result> run_items(const Batch& batch, const py::object& on_pass, con
   try {
     ReleasedGil gil;
     Interrupt interrupt([&] {
-      bool raised = false;
-      gil.hold([&] {
-        raised = PyErr_CheckSignals() != 0 ||
-                 (on_items && !py::reinterpret_steal<py::object>(
-                                  PyObject_CallFunction(on_items.ptr(), "nn", done.load(), sets.load())));
+      return gil.hold([&] {
+        return PyErr_CheckSignals() != 0 ||
+               (on_items && !py::reinterpret_steal<py::object>(
+                                PyObject_CallFunction(on_items.ptr(), "nn", done.load(), sets.load())));
       });
-      return raised;
     });
     // Only this thread may call back, so a log of passes takes the items one at a time.
     ThreadGroup threads(
@@ -80,24 +78,6 @@ py::dict run_batch(const py::object& call, const py::object& on_pass, const py::
   return make_output(batch, run_items(batch, unless_none(on_pass), unless_none(on_items)));
 }
 
-py::dict plan_output(const py::object& call) {
-  Result result;
-  try {
-    result = run_plan(call);
-  } catch (const Interrupted&) {
-    throw py::error_already_set();  // what a signal's handler raised
-  }
-  py::dict output;
-  output["stop"] = static_cast<int>(result.stop);
-  output["antenna_power"] = py::array(length(result.antenna_power), result.antenna_power.data());
-  output["weights"] = py::array(length(result.weights), result.weights.data());
-  output["gap"] = result.gap;
-  output["iterations"] = result.iterations;
-  output["proven_best"] = result.proven_best;
-  output["backoff_db"] = result.backoff_db;
-  return output;
-}
-
 }  // namespace
 
 const Kernels& kernels() {
@@ -119,7 +99,7 @@ PYBIND11_MODULE(_core, module) {
     chosen_kernels = reinterpret_cast<const Kernels* (*)(const MemoryFunctions*)>(entry_point)(&memory);
   });
   module.def("run", &run_batch);
-  module.def("plan", &plan_output);
+  module.def("plan", [](const py::object& call) { return plan_output(run_plan(call)); });
   module.def("default_passes", [](const std::string& function, const py::object& settings) {
     return default_passes(function_named(function), method_of(settings));
   });

@@ -16,14 +16,14 @@ class ReleasedGil {
 
   // Runs the body with the GIL, on the thread that released it.
   template <class Body>
-  void hold(Body body) {
+  auto hold(Body body) {
     struct Release {
       PyThreadState*& state;
       ~Release() { state = PyEval_SaveThread(); }
     };
     retake();
     const Release release{state_};
-    body();
+    return body();
   }
 
  private:

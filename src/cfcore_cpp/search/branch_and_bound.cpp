@@ -35,8 +35,7 @@ BranchAndBound::BranchAndBound(SetSearch& search, const Iterate& start) : search
   offer(root.best);
 }
 
-// What an AP that is on draws besides its amplifiers, at the least. It has one antenna on, or by the rules
-// all.
+// The least that the proof counts for an AP that is on, besides its amplifiers. See SearchRules.
 double BranchAndBound::least_overhead(Index ap) const {
   const Network::Ap& own = search_.network.aps[ap];
   return search_.rules.chooses_antennas ? own.whole_power() : own.overhead + own.circuit_power;

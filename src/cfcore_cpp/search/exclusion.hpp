@@ -1,6 +1,5 @@
 // Serving those who can be served: leave out the costliest user until the others' targets can be met, and
-// then let back those who fit after all. It seeks few users to leave out, and does not prove that they are
-// fewest.
+// then let back those who fit after all. It does not prove that it leaves out the fewest.
 #pragma once
 
 #include "cfcore/types.hpp"

@@ -16,8 +16,7 @@ constexpr double least_saving = 1e-4;   // of the network's power, for a move to
 constexpr Index newcomers_tried = 4;    // in place of each AP
 constexpr double leaving_share = 1e-6;  // of its weights, that an AP keeps while its replacements are ranked
 constexpr double least_change = 0.15;   // of an AP's amplitude, after which it may have other replacements
-constexpr double likely_error =
-    0.01;  // of a choice's watts; if its exact solve is further off, others are tried
+constexpr double likely_error = 0.01;   // of a choice's watts, before its exact solve
 // Simulated annealing.
 constexpr Index cooling_steps = 1000;   // from the highest temperature down to zero
 constexpr double hottest = 0.1;         // of the network's power for each active AP

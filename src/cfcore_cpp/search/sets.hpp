@@ -14,8 +14,7 @@ inline constexpr Index no_set_limit = std::numeric_limits<Index>::max();
 
 struct SearchRules {
   // If true, single antennas are switched off to save their circuits, and the proof is over whole APs with
-  // all circuits on. If false, each set gets its amplifiers' optimum, and pays for the circuits that this
-  // uses.
+  // all circuits on. If false, each set gets its amplifiers' optimum, and pays for the circuits in use.
   bool chooses_antennas = true;
   double tolerance = 1e-4;  // sets that cannot save more than this share are not examined
   Index max_sets = 0;       // as in Options

@@ -14,8 +14,7 @@ namespace {
 constexpr double inside_share = 0.01;  // steps aim this far inside the limits, so that they get there
 constexpr int free_passes = 4, held_passes = 12;  // first-order ones, without and with limits that bind
 constexpr double clear_saving = 5e-3;             // needs no Newton step to confirm it
-// The gaps at which choices are ranked. Under the square-root law the cost is right to about the gap's
-// square.
+// The gaps at which choices are ranked. Under the square-root law a cost is right to the gap's square.
 constexpr double smooth_ranking_tol = 3e-5, square_root_ranking_tol = 5e-3;
 // Further steps seldom gain more than these multiples of the squared gap, and of what the last step gained.
 constexpr double squared_gap_factor = 1.2, last_fall_factor = 1.5;

@@ -13,8 +13,7 @@ namespace {
 constexpr double least_slope_margin = 0.02, margin_per_excess = 20;
 constexpr Index least_admitted = 32;  // antennas that may join the working set at once, beyond half its size
 constexpr double largest_slope_ratio = 2;  // by which one step rescales the Hessian
-// A BFGS update needs a change of the slopes this far above rounding, and within a factor of what was
-// expected.
+// A BFGS update needs a change of the slopes this far above rounding, and about as large as expected.
 constexpr double clear_noises = 300, least_agreement = 0.2;
 
 }  // namespace

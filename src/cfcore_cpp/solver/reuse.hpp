@@ -54,8 +54,7 @@ class HessianReuse {
   static constexpr double drift_share = 0.3, error_share = 0.1;
   // Per unit of distance, until a step has shown the real one.
   static constexpr double usual_contraction = 5;
-  static constexpr double blurred_noises =
-      3;  // within so many, a step is slow through no fault of the Hessian
+  static constexpr double blurred_noises = 3;  // within so many, the Hessian is not why a step is slow
 
   const AmplifierLaw& law_;
   bool distrusted_ = false, restored_ = false;

@@ -111,10 +111,11 @@ Outcome solve_by_newton_from(Run& run, Iterate near) {
   return near.valid() ? solve_from(run, {std::move(near)}, near_steps) : solve_by_newton(run, {});
 }
 
-Outcome solve_by_fixed_point(Run& run, const Array& initial) {
+Outcome solve_by(Method method, Run& run, const Guess& guess) {
+  if (method == Method::newton) return solve_by_newton(run, guess);
   run.precision().require_full();
   Iterate at;
-  if (initial.size() > 0) at = run.measure_guess(initial, nullptr);
+  if (guess.weights.size() > 0) at = run.measure_guess(guess.weights, nullptr);
   if (!at.valid()) at = run.measure_equal_weights();
   while (!run.meets_goal(at) && !run.must_stop(at)) at = run.measure(fixed_point_step(at, run.goal().cost));
   return run.finish(at);

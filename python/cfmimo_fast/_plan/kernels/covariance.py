@@ -14,13 +14,12 @@ point above it and needs no line search.
 import math
 from typing import Any
 
-import numba
 import numpy as np
 
 from ..._util.arrays import Complexes, Floats, Integers
 from .blocks import adjoint, combine, inner, multiply, resolvent_of
 from .dense import MAX_STEPS, cholesky, has_settled, row_dot, solve_factored
-from .jit import kernel, matrix_at
+from .jit import carray, kernel, matrix_at
 
 Workspace = tuple[Complexes, Complexes, Complexes, Floats, Floats, Floats]
 
@@ -65,10 +64,10 @@ def equations(
     num_antennas = 0
     for size in counts:
         num_antennas += size
-    x = numba.carray(weights, num_antennas)
+    x = carray(weights, num_antennas)
     trace, error[0] = _evaluate(links, counts, last, work, x, accuracy, squared_slopes)
     if trace < math.inf and count > 0:
-        _hessian(links, counts, work, x, chosen, count, numba.carray(hessian, (count, count)))
+        _hessian(links, counts, work, x, chosen, count, carray(hessian, (count, count)))
     return trace
 
 

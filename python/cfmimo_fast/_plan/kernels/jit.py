@@ -18,6 +18,7 @@ from ..._util.signals import keep_interruptions
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _numba: Any = numba
+carray = _numba.carray
 
 # Sums may be reordered so that they vectorise; infinities and NaN keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
@@ -43,20 +44,21 @@ def kernel(function: _Function) -> _Function:
 @kernel
 def matrix_at(arrays: Any, shapes: Any, index: int, dtype: Any) -> Any:
     """One of the arrays that the core hands on, from its address and its shape."""
-    return _numba.carray(arrays[index], (shapes[2 * index], shapes[2 * index + 1]), dtype)
+    return carray(arrays[index], (shapes[2 * index], shapes[2 * index + 1]), dtype)
 
 
-_compiled: dict[Callable[..., float], tuple[int, Any]] = {}  # each address, and what keeps it valid
+_compiled: dict[Callable[..., float], Any] = {}  # which keeps each address valid
 
 
-def address_of(equations: Callable[..., float]) -> int:
-    """Of a C function that the core can call without the GIL. The first use compiles it, or loads it."""
+def for_the_core(equations: Callable[..., float]) -> int | Callable[..., float]:
+    """The address of a C function, which the first use compiles or loads. Under NUMBA_DISABLE_JIT, a Python
+    function that takes an integer for each pointer."""
+    if _numba.config.DISABLE_JIT:
+        return functools.partial(_interpret, equations)
     if equations not in _compiled:
         with keep_interruptions():
-            function = _interpreted(equations) if _numba.config.DISABLE_JIT else _load_or_compile(equations)
-        pointer = ctypes.cast(getattr(function, "ctypes", function), ctypes.c_void_p)
-        _compiled.setdefault(equations, (pointer.value or 0, function))
-    return _compiled[equations][0]
+            _compiled.setdefault(equations, _load_or_compile(equations))
+    return int(_compiled[equations].address)
 
 
 def _load_or_compile(function: Callable[..., float]) -> Any:
@@ -89,12 +91,10 @@ class _Address(ctypes.c_void_p):
     """ctypes turns a plain c_void_p into an integer, which carray refuses."""
 
 
-def _interpreted(equations: Callable[..., float]) -> Any:
-    """For NUMBA_DISABLE_JIT: the same C function, which calls back into Python."""
-    real, integer, pointer = ctypes.c_double, ctypes.c_int64, ctypes.POINTER
-    reals, integers = pointer(real), pointer(integer)
-    arguments = pointer(_Address), integers, reals, real, integers, integer, reals, reals, reals
-    return ctypes.CFUNCTYPE(real, *arguments)(equations)
+def _interpret(equations: Callable[..., float], *numbers: Any) -> float:
+    reals, integers = ctypes.POINTER(ctypes.c_double), ctypes.POINTER(ctypes.c_int64)
+    kinds = ctypes.POINTER(_Address), integers, reals, None, integers, None, reals, reals, reals
+    return equations(*(ctypes.cast(n, kind) if kind else n for n, kind in zip(numbers, kinds, strict=True)))
 
 
 @functools.cache

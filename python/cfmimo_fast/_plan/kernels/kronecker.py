@@ -15,12 +15,11 @@ any point above it and needs no line search.
 import math
 from typing import Any
 
-import numba
 import numpy as np
 
 from ..._util.arrays import Floats, Integers
 from .dense import MAX_STEPS, cholesky, has_settled, row_dot, solve_factored
-from .jit import kernel, matrix_at
+from .jit import carray, kernel, matrix_at
 
 Workspace = tuple[Floats, Floats, Floats, Floats, Floats, Floats, Integers]
 
@@ -64,10 +63,10 @@ def equations(
         matrix_at(arrays, shapes, 8, np.float64),
         matrix_at(arrays, shapes, 9, np.int64)[0],
     )
-    x = numba.carray(weights, len(links))
+    x = carray(weights, len(links))
     trace, error[0] = _evaluate(links, spectrum, last, work, x, accuracy, squared_slopes)
     if trace < math.inf and count > 0:
-        _hessian(links, spectrum, work, x, chosen, count, numba.carray(hessian, (count, count)))
+        _hessian(links, spectrum, work, x, chosen, count, carray(hessian, (count, count)))
     return trace
 
 

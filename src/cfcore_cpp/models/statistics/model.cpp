@@ -9,8 +9,7 @@ namespace {
 // The relative accuracy to which the equations are solved. Where a pass over a channel would take single
 // precision, they are solved only roughly.
 constexpr double exact_accuracy = 1e-13, rough_accuracy = 1e-4;
-constexpr double allowed_share =
-    1e-4;  // of the error that a pass may have in its slopes, which is a worst case
+constexpr double allowed_share = 1e-4;  // of the worst error that a pass may have in its slopes
 // The arithmetic of solving them, in passes of zero forcing over one subcarrier, for each antenna of an AP.
 constexpr double effort_per_antenna = 3;
 

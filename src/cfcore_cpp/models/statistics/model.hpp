@@ -13,9 +13,9 @@ struct Statistics {
   // Returns T, or no finite positive number if the weights cannot serve the users. It solves to the relative
   // `accuracy` if rounding allows that, and writes the `error` that is left. The Hessian is that among the
   // `count` antennas that are `chosen`. `arrays` and `shapes` are those of a term.
-  using Equations = double (*)(void* const* arrays, const std::int64_t* shapes, const double* weights,
-                               double accuracy, const std::int64_t* chosen, std::int64_t count,
-                               double* squared_slopes, double* hessian, double* error);
+  using Equations = double(void* const* arrays, const std::int64_t* shapes, const double* weights,
+                           double accuracy, const std::int64_t* chosen, std::int64_t count,
+                           double* squared_slopes, double* hessian, double* error);
 
   // T has one term for each set of users who are served together.
   struct Term {
@@ -25,7 +25,7 @@ struct Statistics {
     Index users;
   };
 
-  Equations equations;
+  std::function<Equations> equations;
   std::vector<Term> terms;
   double antennas_per_weight = 1;  // in the mean, where the core takes a whole AP for one antenna
   // Whether these APs give every group of users more usable antennas than it has members.

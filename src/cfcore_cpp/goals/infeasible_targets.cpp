@@ -1,5 +1,6 @@
-#include "goals/admission.hpp"
+#include "goals/infeasible_targets.hpp"
 
+#include <cmath>
 #include <utility>
 
 #include "goals/max_min.hpp"
@@ -7,11 +8,27 @@
 namespace cfcore {
 namespace {
 
+constexpr double widest_start = 1e3;  // ratio of weights; antennas without a limit would start far higher
+constexpr Index backoff_passes = 300;
 constexpr double fitting_factor = 1.002;  // on all targets; a solve on the very edge would be slow
 constexpr double admission_tol = 2e-3;
 constexpr Index admission_passes = 60;  // for one set of users
 
+Uplink start_of_max_min(const Model& model, const Limits& limits) {
+  const Array ceilings = limits.ceilings(), weights = ceilings.min(widest_start * ceilings.minCoeff());
+  return {weights, model.lone_uplink_powers(weights) * model.targets(), model.targets()};
+}
+
 }  // namespace
+
+std::optional<double> backoff_db(Model& model, const Limits& limits, BackoffAccuracy accuracy) {
+  if (!limits.any()) return std::nullopt;
+  const Effort effort{accuracy.gap, backoff_passes, {}, false};
+  const double factor =
+      maximize_least_sinr(model, limits, model.targets(), start_of_max_min(model, limits), effort).value;
+  if (!(factor > 0)) return std::nullopt;
+  return std::max(0.0, -10 * std::log10(factor)) + accuracy.margin_db;
+}
 
 Admission admit_users(Model& model, const Limits& limits) {
   const Array targets = model.targets();
