@@ -40,6 +40,10 @@ class Recipe:
     power_model: PowerModel  # the first point's; see Study.power_model_at
     library_version: str = __version__
 
+    @property
+    def plans(self) -> bool:
+        return any(method.precoder == "plan" for method in self.methods)
+
     def measures_delivery(self, scenario: Scenario) -> bool:
         """Zero forcing for everyone on the true channel delivers its targets, and needs no such columns."""
         return isinstance(scenario, ScenarioWithPilots) or any(

@@ -9,10 +9,9 @@ from typing import Any
 
 from .dask_cluster import dask_cluster
 from .definition import Recipe, Study
-from .evaluation import Task, evaluate, warm_up
+from .evaluation import Task, compile_planner, evaluate
 from .local_pool import local_pool
 from .measurement import Measurement
-from .precoders import PRECODERS
 from .result import Finished, Job
 
 BATCH_SECONDS = 0.2  # long enough to hide a task's overhead, and little to lose in a kill
@@ -29,7 +28,7 @@ def run_jobs(
         with dask_cluster(client) as cluster:
             yield from _run_on(cluster.submit, cluster.workers, study, batches)
     elif (processes := min(workers, count)) > 1:
-        with local_pool(processes, preload=("numba",) if _compiles(study.recipe) else ()) as pool:
+        with local_pool(processes, preload=("numba",) if study.recipe.plans else ()) as pool:
             yield from _run_on(pool.submit, lambda: processes, study, batches)
     else:
         while batches.left:
@@ -77,9 +76,9 @@ def _run_on(
         except queue.Empty:
             return None
 
-    if _compiles(study.recipe):
+    if study.recipe.plans:
         # One worker fills Numba's cache, and the others load from it.
-        warming = start(warm_up, study.recipe, {scenario.fading for scenario in study.scenarios})
+        warming = start(compile_planner, {scenario.fading for scenario in study.scenarios})
         while next_arrival() is None:
             workers()  # a cluster warns if it has none
         warming.result()
@@ -96,7 +95,3 @@ def _run_on(
 def _timed(recipe: Recipe, drops: Sequence[Task]) -> tuple[list[list[Measurement]], float]:
     start = time.perf_counter()
     return evaluate(recipe, drops), time.perf_counter() - start
-
-
-def _compiles(recipe: Recipe) -> bool:
-    return any(PRECODERS[method.precoder].warm_up for method in recipe.methods)

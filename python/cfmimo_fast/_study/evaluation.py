@@ -1,6 +1,5 @@
 """The work done for a drop, the same in this process, a pool's worker or a Dask worker."""
 
-import itertools
 import json
 import threading
 import warnings
@@ -12,6 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .._exact.solution import Solution
+from .._plan import plan
 from .._radio.power import LIMIT_SLACK, PowerModel
 from .._scenario import Scenario
 from .._util.arrays import sum_per_ap
@@ -67,11 +67,12 @@ def evaluate(recipe: Recipe, drops: Sequence[Task]) -> list[list[Measurement]]:
         return [_compare(recipe, *drop) for drop in drops]
 
 
-def warm_up(recipe: Recipe, fadings: Iterable[Any]) -> None:
+def compile_planner(fadings: Iterable[Any]) -> None:
+    """Each kind of fading has kernels of its own."""
     with _one_quiet_thread:
-        for fading, method in itertools.product(fadings, recipe.methods):
-            if compile_for := PRECODERS[method.precoder].warm_up:
-                compile_for(fading)
+        for fading in fadings:
+            drop = Scenario(num_aps=4, num_users=2, antennas_per_ap=4, fading=fading).draw(0)
+            plan(drop.statistics, drop.target_snr, drop.noise_power)
 
 
 def _compare(recipe: Recipe, scenario: Scenario, model: PowerModel, number: int) -> list[Measurement]:

@@ -60,9 +60,7 @@ def _method(label: Any, given: Any) -> Method:
                 checked[name] = OPTIONS[name].checked(value, name)
         if "on_infeasible" in checked:  # a row has a status in place of an error
             choice(checked["on_infeasible"], "on_infeasible", ("exclude",))
-        settings = read_settings(checked)
-        for check in entry.checks:
-            check(settings)
+        entry.check(read_settings(checked))
     except ValueError as error:
         raise ValueError(f"{place}: {error}") from None
     return Method(label, precoder, checked)

@@ -12,7 +12,6 @@ from .._exact.solve import solve, zero_forcing
 from .._options import Settings, check_exact, offered_in, options_of
 from .._plan import Plan, plan
 from .._radio.power import PowerModel
-from .._scenario import Scenario
 from .._util.errors import InfeasibleError
 from .pilots import Problem
 
@@ -31,9 +30,7 @@ class Precoder(NamedTuple):
 
     design: Callable[[Problem, PowerModel, Options], Design]
     options: Mapping[str, Any]  # those that it takes, with their defaults
-    checks: tuple[Callable[[Settings], None], ...] = ()  # each refuses some combinations of options
-    # Compiles what it needs under one kind of fading, so that only one worker has to.
-    warm_up: Callable[[Any], None] | None = None
+    check: Callable[[Settings], None] = lambda settings: None  # refuses some combinations of options
 
     @property
     def defaults(self) -> Options:
@@ -87,11 +84,6 @@ def _need_an_antenna_for_each_user(problem: Problem) -> None:
         raise InfeasibleError(f"{users} users need more than the {antennas} antennas")
 
 
-def _compile_planner(fading: Any) -> None:
-    drop = Scenario(num_aps=4, num_users=2, antennas_per_ap=4, fading=fading).draw(0)
-    plan(drop.statistics, drop.target_snr, drop.noise_power)
-
-
 def _options(solver: Callable[..., Any]) -> Options:
     own = {name: default for name, default in options_of(solver).items() if name in offered_in("study")}
     return own | {"on_infeasible": None} if "on_infeasible" in own else own
@@ -101,11 +93,11 @@ BASELINE = "conventional"
 OBJECTIVES = get_args(Quantity)  # each names the precoder that maximises it
 PRECODERS = {
     BASELINE: Precoder(_conventional, {"power_limit": None, "ap_power_limit": None}),
-    "plan": Precoder(_planned, _options(plan), (), _compile_planner),
-    "exact": Precoder(_exact, _options(solve), (check_exact,)),
-    "sinr": Precoder(_for_sinr, _options(solve_sinr), (check_exact,)),
+    "plan": Precoder(_planned, _options(plan)),
+    "exact": Precoder(_exact, _options(solve), check_exact),
+    "sinr": Precoder(_for_sinr, _options(solve_sinr), check_exact),
     **{
-        name: Precoder(partial(_maximised, name), _options(maximize), (partial(_check_objective, name),))
+        name: Precoder(partial(_maximised, name), _options(maximize), partial(_check_objective, name))
         for name in OBJECTIVES
     },
 }
