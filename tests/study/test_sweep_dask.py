@@ -189,6 +189,6 @@ def test_an_address_with_no_scheduler_is_named():
 
 
 def test_a_worker_with_another_version_refuses():
-    recipe = definition.Recipe((), 0, cf.PowerModel(), library_version="0.0.1")
+    recipe = definition.Recipe((), 0, library_version="0.0.1")
     with pytest.raises(ValueError, match="install the same version everywhere"):
         evaluation.evaluate(recipe, [])

@@ -37,7 +37,6 @@ class Recipe:
 
     methods: tuple[Method, ...]
     seed: int
-    power_model: PowerModel  # the first point's; see Study.power_model_at
     library_version: str = __version__
 
     @property
@@ -59,6 +58,7 @@ class Study:
     parameters: tuple[str, ...]
     points: tuple[tuple[Any, ...], ...]  # each point's values of the parameters
     scenarios: tuple[Scenario, ...]  # one for each point
+    power_models: tuple[PowerModel, ...]  # likewise
     drops: int
     recipe: Recipe
 
@@ -76,17 +76,13 @@ class Study:
             left_out += ("value",)
         return tuple(name for name in METRICS if name not in left_out)
 
-    def power_model_at(self, point: int) -> PowerModel:
-        swept = _among(dict(zip(self.parameters, self.points[point], strict=True)), POWER_MODEL_KEYS)
-        return dataclasses.replace(self.recipe.power_model, **swept) if swept else self.recipe.power_model
-
     def description(self) -> dict[str, Any]:
         """The study as JSON data with its defaults spelt out, equal for any two spellings of one study."""
         keys = POINT_KEYS if isinstance(self.scenarios[0], ScenarioWithPilots) else SCENARIO_KEYS
         fixed = [name for name in keys if name not in self.parameters]
         model = {
             name: value
-            for name, value in dataclasses.asdict(self.recipe.power_model).items()
+            for name, value in dataclasses.asdict(self.power_models[0]).items()
             if name not in self.parameters
             and (name in FIRST_MODEL_KEYS or value != getattr(PowerModel, name))
         }
@@ -144,9 +140,9 @@ def define_study(
             raise ValueError(f"the grid has the same point twice{_where(parameters, values)}")
         scenarios[point] = each
         models.append(model)
-    recipe = Recipe(methods, seed, models[0])
+    recipe = Recipe(methods, seed)
     _warn_of_few_samples(recipe, min(each.num_subcarriers for each in scenarios.values()))
-    return Study(parameters, tuple(scenarios), tuple(scenarios.values()), drops, recipe)
+    return Study(parameters, tuple(scenarios), tuple(scenarios.values()), tuple(models), drops, recipe)
 
 
 def _check_user_lists(methods: tuple[Method, ...], users: int) -> None:

@@ -49,9 +49,7 @@ class _Batches:
         batch = list(itertools.islice(self._jobs, max(1, min(self._size, self.left // in_flight))))
         self.left -= len(batch)
         study = self._study
-        return batch, [
-            (study.scenarios[point], study.power_model_at(point), number) for point, number in batch
-        ]
+        return batch, [(study.scenarios[point], study.power_models[point], number) for point, number in batch]
 
     def finish(self, batch: list[Job], outcomes: list[list[Measurement]], seconds: float) -> Finished:
         fitting = int(len(batch) * BATCH_SECONDS / max(seconds, 1e-6))
