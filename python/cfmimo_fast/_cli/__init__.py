@@ -48,8 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         subcommand.register(subparsers)
     with collect_files_in_use() as in_use:
         status = _run(parser, argv)
-    for file in in_use:
-        _say("error", str(file))
+    for message in in_use:
+        _say("error", message)
     return FAILED if in_use and status != INTERRUPTED else status
 
 

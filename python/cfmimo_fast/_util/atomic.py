@@ -8,31 +8,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import NamedTuple
 
 IN_USE = "seems to be open in another program, such as Excel; close it"
 
-
-class FileInUse(NamedTuple):
-    """On Windows, a file cannot be replaced while another program has it open."""
-
-    path: str
-    kept: Path  # holds what was to replace it
-
-    def __str__(self) -> str:
-        return f"{self.path} {IN_USE}. The new content is in {self.kept.name}, in the same folder"
-
-
-_collected: ContextVar[list[FileInUse] | None] = ContextVar("files_in_use", default=None)
+_collected: ContextVar[list[str] | None] = ContextVar("files_in_use", default=None)
 
 
 @contextmanager
-def collect_files_in_use() -> Iterator[list[FileInUse]]:
-    """Inside the block, a file that is in use joins the list and raises no error, so other output goes on."""
-    files: list[FileInUse] = []
-    token = _collected.set(files)
+def collect_files_in_use() -> Iterator[list[str]]:
+    """Inside the block, a file that is in use adds a message and raises no error, so output goes on."""
+    messages: list[str] = []
+    token = _collected.set(messages)
     try:
-        yield files
+        yield messages
     finally:
         _collected.reset(token)
 
@@ -79,15 +67,15 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def _replace(target: Path, temporary: Path, name: str) -> None:
+    """On Windows, a file cannot be replaced while another program has it open."""
     try:
         os.replace(temporary, target)
     except PermissionError as error:
         if not target.exists():
             raise
         numbered = (target.with_stem(f"{target.stem}-{number}") for number in itertools.count(2))
-        in_use = FileInUse(
-            name, temporary.rename(next(each for each in numbered if not os.path.lexists(each)))
-        )
-        if (files := _collected.get()) is None:
-            raise PermissionError(str(in_use)) from error
-        files.append(in_use)
+        kept = temporary.rename(next(each for each in numbered if not os.path.lexists(each)))
+        message = f"{name} {IN_USE}. The new content is in {kept.name}, in the same folder"
+        if (messages := _collected.get()) is None:
+            raise PermissionError(message) from error
+        messages.append(message)
