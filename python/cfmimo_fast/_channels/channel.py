@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._util.arrays import as_numeric
+from .._util.arrays import Integers, as_numeric
+from .._util.checks import antenna_counts
 from .._util.warn import warn_caller
 from .axes import OWN_AXES
 from .host_order import HostOrder
@@ -153,6 +154,12 @@ def _remembering(array: NDArray[Any], host: HostOrder | None) -> Channel:
     channel = array.view(Channel)
     channel._host = host
     return channel
+
+
+def known_counts(channel: NDArray[Any], given: Any = None) -> Integers | None:
+    """Each AP's antennas, as given or else as the channel knows them. None if neither says."""
+    counts = getattr(channel, "antennas_per_ap", None) if given is None else given
+    return None if counts is None else antenna_counts(counts, channel.shape[-1])
 
 
 def with_aps(array: NDArray[Any], antennas_per_ap: Iterable[int]) -> Channel:

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._util.arrays import RaggedError, as_numeric
-from .._util.checks import antenna_counts
 from .._util.parts import named_pairs
 from .arranging import arranged, warn_if_parts
 from .axes import in_own_order
-from .channel import Channel, like, with_aps
+from .channel import Channel, known_counts, like, with_aps
 from .layout import Index, Layout, parse_layout
 from .source import Cells, Grid, Source, in_memory, joined, mapped
 
@@ -42,8 +41,8 @@ def as_channel(
     """
     parsed = parse_layout(layout, conjugate, index)
     channel = arranged(_data(array, parsed), parsed, "the channel")
-    if isinstance(array, Channel) and not parsed.axes and (counts := array.antennas_per_ap):
-        return with_aps(np.asarray(channel), antenna_counts(counts, channel.shape[-1]))
+    if isinstance(array, Channel) and not parsed.axes and (counts := known_counts(array)) is not None:
+        return with_aps(np.asarray(channel), counts)
     return channel
 
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._channels.arranging import fit
 from .._channels.axes import AXES, PRESETS
-from .._channels.channel import Channel
+from .._channels.channel import Channel, known_counts
 from .._channels.layout import Layout, parse_layout
 from .._files.array_file import MAX_BYTES, ArrayFile, open_arrays
 from .._files.channels import Key, channel_data, channel_key, read_channel
 from .._options import offered_in
-from .._util.arrays import Floats, Integers
-from .._util.checks import antenna_counts, real_array
+from .._util.arrays import Floats
+from .._util.checks import real_array
 from .._util.spelling import spelt
 from .file_values import FileAxes, is_vector
 from .link_axes import typed_link_axes
@@ -136,13 +136,8 @@ def _read_variables(arguments: argparse.Namespace, file: ArrayFile, channel: Cha
         elif option == "served":
             values = axes.schedule(values, place)
         elif option in PER_LINK:
-            counts = _known_aps(arguments.antennas_per_ap, channel)
+            counts = known_counts(channel, arguments.antennas_per_ap)
             values = axes.per_link(values, place, counts, is_error=option == "error_covariance")
         elif file.is_matlab and is_vector(values):
             values = values.squeeze()
         setattr(arguments, option, values)
-
-
-def _known_aps(given: Any, channel: Channel) -> Integers | None:
-    counts = channel.antennas_per_ap if given is None else given
-    return None if counts is None else antenna_counts(counts, channel.shape[-1])

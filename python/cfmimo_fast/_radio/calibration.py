@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._channels.channel import like, with_aps
+from .._channels.channel import known_counts, like, with_aps
 from .._channels.intake import channel_array
 from .._util.arrays import Booleans, Complexes, Integers, ap_columns, broadcasts, first_index
 from .._util.checks import antenna_counts
@@ -175,8 +175,7 @@ def _adjoint(matrices: NDArray[Any]) -> NDArray[Any]:
 
 
 def _known_counts(channel: NDArray[Any]) -> list[int] | None:
-    known = getattr(channel, "antennas_per_ap", None)
-    return None if known is None else antenna_counts(known, channel.shape[-1]).tolist()
+    return None if (counts := known_counts(channel)) is None else counts.tolist()
 
 
 def _shared_counts(estimates: NDArray[Any], true: NDArray[Any], antennas_per_ap: Any) -> Integers:
