@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._channels.channel import known_counts, like, with_aps
 from .._channels.intake import channel_array
-from .._util.arrays import Booleans, Complexes, Integers, ap_columns, broadcasts, first_index
+from .._util.arrays import Booleans, Complexes, Integers, adjoint, ap_columns, broadcasts, first_index
 from .._util.checks import antenna_counts
 from .._util.errors import FewSamplesWarning
 from .._util.spelling import spelt
@@ -159,19 +159,15 @@ def _regress(z: NDArray[Any], h: NDArray[Any], counted: Booleans) -> tuple[Compl
     z, h = (z - z_mean) * counted, (h - h_mean) * counted
 
     # Coarse feedback and pure line of sight do not vary in every direction, so this is a pseudo-inverse.
-    spread, directions = np.linalg.eigh(_adjoint(z) @ z)
+    spread, directions = np.linalg.eigh(adjoint(z) @ z)
     varies = spread[..., None] > _NO_VARIATION * samples * z.shape[-1]
     inverse = varies / np.where(varies, spread[..., None], 1)
-    filters = directions @ (inverse * (_adjoint(directions) @ (_adjoint(z) @ h)))
+    filters = directions @ (inverse * (adjoint(directions) @ (adjoint(z) @ h)))
 
     error = h - z @ filters
     degrees_of_freedom = np.maximum(samples - varies.sum(axis=-2, keepdims=True) - 1, 1)
     offsets = (h_mean - z_mean @ filters)[..., 0, :]
-    return filters / scale.swapaxes(-1, -2), offsets, _adjoint(error) @ error / degrees_of_freedom
-
-
-def _adjoint(matrices: NDArray[Any]) -> NDArray[Any]:
-    return matrices.conj().swapaxes(-1, -2)
+    return filters / scale.swapaxes(-1, -2), offsets, adjoint(error) @ error / degrees_of_freedom
 
 
 def _known_counts(channel: NDArray[Any]) -> list[int] | None:

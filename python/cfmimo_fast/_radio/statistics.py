@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._channels.intake import channel_array
-from .._util.arrays import Booleans, Complexes, Floats, Integers, as_numeric, first_index
+from .._util.arrays import Booleans, Complexes, Floats, Integers, adjoint, ap_columns, as_numeric, first_index
 from .._util.checks import antenna_counts, positive_array
 from .grid import booleans
 from .statistics_matrices import read_only, semidefinite, stack_padded
@@ -207,9 +207,9 @@ def _sample_covariance(
     by_user = samples.reshape(-1, num_users, num_antennas).transpose(1, 0, 2)
     taken = np.maximum(mask.reshape(-1, num_users).sum(axis=0), 1)[:, None, None]
     covariance = np.zeros((num_users, len(counts), counts.max(), counts.max()), dtype=np.complex128)
-    for ap, (end, count) in enumerate(zip(np.cumsum(counts), counts, strict=True)):
-        rows = by_user[..., end - count : end].astype(np.complex128)
-        covariance[:, ap, :count, :count] = rows.conj().transpose(0, 2, 1) @ rows / taken
+    for ap, (own, count) in enumerate(zip(ap_columns(counts), counts, strict=True)):
+        rows = by_user[..., own].astype(np.complex128)
+        covariance[:, ap, :count, :count] = adjoint(rows) @ rows / taken
     return covariance, counts, None if mask.all() else _schedule(mask)
 
 

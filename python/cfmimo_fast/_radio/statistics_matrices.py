@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._util.arrays import Complexes, Floats, Integers, as_numeric, first_index
+from .._util.arrays import Complexes, Floats, Integers, adjoint, as_numeric, first_index
 
 # Loose enough for matrices that went through single precision or came from numerical integration.
 _ROUNDING = 2e-6
@@ -58,7 +58,7 @@ def _hermitian(given: NDArray[Any], name: str, slack: Floats | float) -> Complex
     if not np.isfinite(given).all():
         raise ValueError(f"{name}{list(first_index(~np.isfinite(given)))} is NaN or infinite")
     raw = given.astype(np.complex128)
-    matrices = np.ascontiguousarray(0.5 * raw + 0.5 * raw.conj().swapaxes(-1, -2))
+    matrices = np.ascontiguousarray(0.5 * raw + 0.5 * adjoint(raw))
     skewed = np.abs(raw - matrices).max(axis=(-2, -1)) > _ROUNDING * np.abs(raw).max(axis=(-2, -1)) + slack
     if skewed.any():
         raise ValueError(
@@ -98,7 +98,7 @@ def semidefinite(given: NDArray[Any], name: str, slack: Floats | float = 0.0) ->
     indefinite = (least < -_NEGLIGIBLE * greatest)[..., 0]
     if indefinite.any():
         root = square_root(matrices[indefinite]) * matrices[indefinite].any(axis=-1, keepdims=True)
-        matrices[indefinite] = root @ root.conj().swapaxes(-1, -2)
+        matrices[indefinite] = root @ adjoint(root)
     eigenvalues[eigenvalues <= noise] = 0
     return matrices, eigenvalues
 
@@ -107,4 +107,4 @@ def square_root(matrices: NDArray[Any]) -> Complexes:
     """The Hermitian root, which unlike other factors is the same with every LAPACK."""
     values, vectors = np.linalg.eigh(matrices)
     scaled = vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
-    return np.asarray(scaled @ vectors.conj().swapaxes(-1, -2), dtype=np.complex128)
+    return np.asarray(scaled @ adjoint(vectors), dtype=np.complex128)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._channels.channel import Channel, with_aps
-from .._util.arrays import Complexes, Integers
+from .._util.arrays import Complexes, Integers, adjoint, ap_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +53,8 @@ def mmse_estimate(
     error = disturbance @ filters
 
     channel = np.empty(true_channel.shape, np.complex128)
-    for ap, (end, count) in enumerate(zip(np.cumsum(antennas_per_ap), antennas_per_ap, strict=True)):
-        by_user = received[:, pilots, end - count : end].transpose(1, 0, 2)
-        channel[..., end - count : end] = (by_user @ filters[:, ap, :count, :count]).transpose(1, 0, 2)
-    hermitian = 0.5 * (error + error.conj().swapaxes(-1, -2))
+    for ap, (own, count) in enumerate(zip(ap_columns(antennas_per_ap), antennas_per_ap, strict=True)):
+        by_user = received[:, pilots, own].transpose(1, 0, 2)
+        channel[..., own] = (by_user @ filters[:, ap, :count, :count]).transpose(1, 0, 2)
+    hermitian = 0.5 * (error + adjoint(error))
     return Estimate(with_aps(channel, antennas_per_ap), true_channel, hermitian)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._util.arrays import Complexes, Floats, Integers
+from .._util.arrays import Complexes, Floats, Integers, ap_columns
 
 # OpenBLAS starts threads for complex products above this many multiplications.
 _SERIAL_PRODUCT = 32768
@@ -40,15 +40,15 @@ def rayleigh_channel(rng: np.random.Generator, roots: Sequence[Complexes], num_s
     Subcarriers are drawn in order, so a channel with fewer of them is the start of one with more.
     """
     sizes = [root.shape[-1] for root in roots]
-    ends = np.cumsum(sizes)
-    channel = np.empty((num_subcarriers, len(roots[0]), ends[-1]), dtype=np.complex128)
+    columns = ap_columns(np.array(sizes))
+    channel = np.empty((num_subcarriers, len(roots[0]), sum(sizes)), dtype=np.complex128)
     halved = [root * math.sqrt(0.5) for root in roots]
     step = max(16, min(256, _SERIAL_PRODUCT // max(sizes) ** 2))
     for start in range(0, num_subcarriers, step):
         block = channel[start : start + step]
         rng.standard_normal(out=block.view(np.float64))
-        for root, size, end in zip(halved, sizes, ends, strict=True):
-            by_user = block[..., end - size : end].transpose(1, 0, 2)
+        for root, own in zip(halved, columns, strict=True):
+            by_user = block[..., own].transpose(1, 0, 2)
             by_user[...] = by_user @ root
     return channel
 

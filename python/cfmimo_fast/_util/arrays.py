@@ -73,12 +73,16 @@ def broadcasts(given: tuple[int, ...], shape: tuple[int, ...]) -> bool:
 
 def first_index(mask: Booleans) -> tuple[int, ...]:
     """Where the first true entry is."""
-    return tuple(int(i) for i in np.unravel_index(np.argmax(mask), mask.shape))
+    return batch_index(int(np.argmax(mask)), mask.shape)
 
 
 def batch_index(item: int, batch_shape: tuple[int, ...]) -> tuple[int, ...]:
     """Of an item of the flattened batch."""
     return tuple(int(i) for i in np.unravel_index(item, batch_shape)) if batch_shape else ()
+
+
+def adjoint(matrices: NDArray[Any]) -> NDArray[Any]:
+    return matrices.conj().swapaxes(-1, -2)
 
 
 def ap_columns(antennas_per_ap: Integers) -> list[slice]:
