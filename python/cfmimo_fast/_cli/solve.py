@@ -18,7 +18,7 @@ from .._exact.solution import BatchSolution, Solution
 from .._exact.solve import solve, zero_forcing
 from .._files.array_file import FORMATS
 from .._files.channels import key_text
-from .._files.solutions import LARGEST_MAT_VARIABLE, check_result_path
+from .._files.solutions import LARGEST_MAT_VARIABLE, check_result_path, is_mat
 from .._radio.grid import schedule, where_served
 from .._study.measurement import promised_sinr, shortfall_db
 from .._util.arrays import Floats
@@ -220,7 +220,7 @@ def _check_output(arguments: argparse.Namespace) -> None:
 
 def _check_result_size(path: str | None, channel: Channel, dtype: str) -> None:
     nbytes = channel.size * np.dtype(dtype).itemsize
-    if _is_mat(path) and nbytes > LARGEST_MAT_VARIABLE:
+    if path is not None and is_mat(path) and nbytes > LARGEST_MAT_VARIABLE:
         halve = " or --dtype complex64" if dtype != "complex64" and nbytes <= 2 * LARGEST_MAT_VARIABLE else ""
         raise ValueError(
             f"{path}: a .mat file cannot hold a precoder of over 2 GiB, and this one would take "
@@ -232,10 +232,6 @@ def _host_variables(weights: Any, path: str) -> dict[str, Any]:
     """APs of unequal size have an array each: cells in MATLAB, and numbered variables in NumPy."""
     if not isinstance(weights, list):
         return {"host_precoder": weights}
-    if not _is_mat(path):
+    if not is_mat(path):
         return {f"host_precoder_{ap}": block for ap, block in enumerate(weights)}
     return {"host_precoder": np.fromiter(weights, dtype=object)}
-
-
-def _is_mat(path: str | None) -> bool:
-    return path is not None and path.lower().endswith(".mat")

@@ -43,6 +43,10 @@ def save_solution(path: FilePath, solution: Solution | BatchSolution) -> None:
     write_result(path, solution, {})
 
 
+def is_mat(path: FilePath) -> bool:
+    return Path(path).suffix.lower() == ".mat"
+
+
 def check_result_path(path: FilePath) -> None:
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must name a file, not be a {type(path).__name__}")
@@ -55,12 +59,11 @@ def write_result(path: FilePath, solution: Solution | BatchSolution, extras: Map
     check_result_path(path)
     if not isinstance(solution, Solution | BatchSolution):
         raise ValueError(f"solution must be a Solution or a BatchSolution, not {type(solution).__name__}")
-    is_matlab = Path(path).suffix.lower() == ".mat"
-    if is_matlab and solution.precoder.nbytes > LARGEST_MAT_VARIABLE:
+    if is_mat(path) and solution.precoder.nbytes > LARGEST_MAT_VARIABLE:
         raise ValueError(f"{os.fspath(path)}: a .mat file cannot hold a precoder of over 2 GiB; use .npz")
     contents = {**_contents(solution), **extras}
     with atomic_path(path) as temporary, temporary.open("wb") as file:
-        if is_matlab:
+        if is_mat(path):
             import scipy.io
 
             scipy.io.savemat(file, contents)
