@@ -102,6 +102,16 @@ def test_only_the_ratio_of_gain_to_noise_matters(scale):
     assert_allclose(plan.antenna_power, plan_for(DROP).antenna_power, rtol=1e-7)
 
 
+@pytest.mark.parametrize("scale", [1e-290, 1e290])
+def test_powers_follow_the_noise_through_all_of_double_precision(scale):
+    plan = cf.plan(DROP.statistics, DROP.target_snr, DROP.noise_power * scale, num_subcarriers=16)
+    assert_allclose(plan.antenna_power / scale, plan_for(DROP).antenna_power, rtol=1e-7)
+
+
+def test_a_tolerance_near_rounding_is_reached():
+    assert all(plan_for(cf.Scenario().draw(seed), tol=1e-13).converged for seed in range(30))
+
+
 @pytest.mark.parametrize("method", ["newton", "fixed_point"])
 def test_a_threshold_drops_weak_aps_and_solves_again(method):
     power = ap_power(plan_for(DROP))

@@ -121,7 +121,7 @@ def test_statistics_at_the_edge_of_double_precision_give_a_finite_plan_or_a_name
 def test_running_out_of_iterations_is_not_called_infeasible():
     drop = cf.Scenario().draw(0)
     free = plan_for(drop)
-    with pytest.warns(cf.ConvergenceWarning, match="limit"):
+    with pytest.warns(cf.ConvergenceWarning, match="within its limits"):
         plan = plan_for(drop, power_limit=0.7 * free.antenna_power.max(), max_iter=free.iterations)
     assert not plan.converged
 

@@ -79,6 +79,7 @@ def test_max_sets_bounds_the_effort_and_more_is_never_worse(num_aps, num_users):
     for max_sets in (1, 10, 100, 1000, 3000, 6000):
         plan = plan_for(drop, minimize="network", max_sets=max_sets)
         assert plan.converged
+        assert plan.iterations <= 40 * (max_sets + 2)  # for each set, and the first and last solves
         effort.append(plan.iterations)
         assert max_sets > 10 or plan.proven_best is False
         watts.append(plan.consumption.network)

@@ -197,3 +197,27 @@ def test_a_schedule_sets_the_rates_and_the_links(kind):
     assert released.user_rates is None
     with pytest.raises(ValueError, match="plan again"):
         model.consumption(released)
+
+
+@pytest.mark.parametrize(("exponent", "seed"), [(0.5001, 133), (0.501, 28), (0.503, 44), (0.51, 12)])
+def test_antennas_with_a_trace_of_power_do_not_mislead_the_proof(exponent, seed):
+    """Just above 0.5 the gap cannot tell them from antennas that are off, yet their circuits count."""
+    rng = np.random.default_rng(seed)
+    gain = 10 ** rng.uniform(-1.5, 0, (rng.integers(1, 4), 4))
+    correlation = np.array([np.diag(10 ** rng.uniform(-1.5, 0, 4)) for _ in range(4)])
+    statistics, link = cf.CovarianceStatistics(gain[..., None, None] * correlation), (3, 1e-3 / 16)
+    model = cf.PowerModel(exponent=exponent, p_fixed=1)
+    watts, aps = exhaustive_search(statistics, *link, model)
+    plan = cf.plan(statistics, *link, minimize="network", power_model=model)
+    assert plan.proven_best
+    assert (plan.active_aps.tolist(), plan.consumption.network) == (aps, pytest.approx(watts, rel=1e-7))
+
+
+@pytest.mark.filterwarnings("ignore::cfmimo_fast.ConvergenceWarning")
+@pytest.mark.parametrize("options", [{"minimize": "transmit"}, {"method": "fixed_point"}, {"max_iter": 1}])
+def test_an_ap_that_reaches_nobody_has_no_weight(options):
+    drop = cf.Scenario(4, 3, 16, 4).draw(0)
+    statistics = cf.KroneckerStatistics(drop.gain * [1, 1, 0, 1], drop.statistics.correlation)
+    plan = cf.plan(statistics, drop.target_snr, drop.noise_power, num_subcarriers=16, **options)
+    assert ((plan.weights > 0) == (plan.antenna_power > 0)).all()
+    assert 2 not in plan.precode(drop.channel[..., plan.columns]).active_aps

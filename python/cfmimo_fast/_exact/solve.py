@@ -151,7 +151,7 @@ def precode_with_weights(
     settings: Settings,
     weights: Floats,
     antennas_per_ap: Integers,
-    prices: Prices | None,
+    prices: Prices,
 ) -> Solution | BatchSolution:
     """One pass with a plan's weights. The channel has all columns, or those of the APs with any weight."""
     inputs = _zero_forcing_inputs(channel, target_snr, noise_power, settings)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._options import PAPER_MODEL, Method, Minimize, read_settings
 from .._radio.grid import link_targets
-from .._radio.power import LIMIT_SLACK, PowerModel, prices
+from .._radio.power import LIMIT_SLACK, PowerModel
 from .._radio.statistics import CovarianceStatistics, KroneckerStatistics, Statistics
 from .._util.arrays import sum_per_ap
 from .._util.checks import ap_power_limits, positive_number, power_limits, whole_number
@@ -59,7 +59,7 @@ def plan(
         minimize: "amplifiers"; "network", to choose the APs by all that they and their links draw; or
             "transmit", the transmit power, whatever the model.
         power_model: What amplifiers, APs, circuits and links consume.
-        max_sets: With ``minimize="network"``, the most sets of APs to solve. The search ends there or at a
+        max_sets: With ``minimize="network"``, the most sets of APs to try. The search ends there or at a
             proof, and more sets never give a worse choice. By default the effort follows the number of APs.
 
     Raises:
@@ -94,7 +94,6 @@ def plan(
     ap_limits = ap_power_limits(ap_power_limit, len(counts))
     rest = remainder(statistics, limits, ap_limits)
     grid, served_shares = (num_subcarriers, num_users), None if served is None else served.mean(axis=0)
-    prices(power_model, counts)  # checks it on all antennas, also where only `consumption` will read it
     try:
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):  # the planner names the cause
             loads = loads_of(targets, noise_power, num_subcarriers, served)

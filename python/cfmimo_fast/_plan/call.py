@@ -36,7 +36,7 @@ class PlanCall(NamedTuple):
     has_enough_antennas: Callable[[Integers], bool]  # for these APs
     antennas_per_weight: float  # in the mean
     antennas_per_ap: Integers  # (L,)
-    prices: Prices | None  # None for the transmit power
+    prices: Prices
     power_limit: Floats | None  # (N,)
     ap_power_limit: Floats | None  # (L,)
     aps: Integers | None = None  # those that may be on, in ascending order, if not all
@@ -52,9 +52,7 @@ def plan_call(
     has_enough_antennas: Callable[[Integers], bool],
 ) -> PlanCall:
     counts, whole_aps = statistics.antennas_per_ap, isinstance(statistics, KroneckerStatistics)
-    price = (
-        None if settings.minimize == "transmit" else prices(settings.power_model, counts, whole_aps=whole_aps)
-    )
+    price = prices(settings.power_model, counts, whole_aps=whole_aps)
     sharing = 1.0
     if whole_aps:
         sharing = sum(counts.tolist()) / len(counts)

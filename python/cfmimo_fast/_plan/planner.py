@@ -11,7 +11,7 @@ from .._radio.statistics import KroneckerStatistics, Statistics
 from .._util.arrays import Floats, Integers, sum_per_ap
 from .._util.errors import InfeasibleError, backoff_error
 from .._util.spelling import spelt
-from .call import plan_call
+from .call import PlanCall, plan_call
 from .feasibility import AntennaSupply
 from .loads import Load
 
@@ -48,26 +48,28 @@ class Planner:
 
     def optimise(self, user_rates: Floats | None) -> Powers:
         """``user_rates`` is for ``minimize="network"``, whose links draw power by them."""
-        settings, aps, search = self._call.settings, None, None
+        call, settings, search = self._call, self._call.settings, None
         if settings.minimize == "network":
             search = self._search(user_rates, _SEARCH_TOL)
             if not search.converged and settings.tol > _SEARCH_TOL:  # rounding may allow no more
                 search = self._search(user_rates, settings.tol)
             aps = self._active_aps(search) if search.converged else None
-            self._call = self._call._replace(settings=replace(settings, minimize="amplifiers"))
-        powers = self._feasible(core.plan(self._call if aps is None else self._call._replace(aps=aps)))
-        pruned = powers if settings.threshold is None else self._drop_weak_aps(powers, settings.threshold)
+            call = call._replace(settings=replace(settings, minimize="amplifiers"), aps=aps)
+        powers = pruned = self._feasible(core.plan(call))
+        if settings.threshold is not None:
+            pruned = self._drop_weak_aps(call, powers, settings.threshold)
         if search is None:
             return pruned._replace(proven_best=None)
         # Powers that are short of their set's optimum may lose to another set.
-        is_proved = search.proven_best and pruned.converged and pruned.weights is powers.weights
+        has_same_aps = len(self._active_aps(pruned)) == len(self._active_aps(powers))
+        is_proved = search.proven_best and pruned.converged and has_same_aps
         return pruned._replace(iterations=search.iterations + pruned.iterations, proven_best=is_proved)
 
     def _search(self, user_rates: Floats | None, tol: float) -> Powers:
         settings = replace(self._call.settings, method="newton", tol=tol, max_iter=None)
         return self._feasible(core.plan(self._call._replace(settings=settings, user_rates=user_rates)))
 
-    def _drop_weak_aps(self, powers: Powers, threshold: float) -> Powers:
+    def _drop_weak_aps(self, call: PlanCall, powers: Powers, threshold: float) -> Powers:
         """Drop all weak APs at once or, if the users cannot do without them, the weakest that they can."""
         spent = powers.iterations
         while True:
@@ -77,7 +79,7 @@ class Planner:
             for dropped in [weak, *singles] if len(weak) > 1 else singles:
                 if not len(aps := np.setdiff1d(self._active_aps(powers), dropped)):
                     continue
-                output = core.plan(self._call._replace(aps=aps))
+                output = core.plan(call._replace(aps=aps))
                 spent += output["iterations"]
                 if (trial := self._powers(output)) and (trial.converged or not powers.converged):
                     powers = trial

@@ -144,7 +144,7 @@ class Plan:
             settings,
             self.weights,
             self.antennas_per_ap,
-            None if self._minimizes_transmit else prices(self._power_model, self.antennas_per_ap),
+            prices(self._power_model, self.antennas_per_ap),
         )
         planned, given = self._subcarriers_and_users[0], solution.precoder.shape[-3]
         if self._assumes_subcarriers and given != planned:

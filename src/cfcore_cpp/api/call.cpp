@@ -8,19 +8,19 @@
 namespace cfcore {
 namespace {
 
-Result dispatch(const Call& call, const Context& context) {
-  if (call.function == Function::plan) return plan(call.problem, *call.planning, context);
+Result dispatch(const Call& call, const Problem& problem, const Context& context) {
+  if (call.function == Function::plan) return plan(problem, *call.planning, context);
   if (call.function == Function::precode)
-    return apply_weights(call.problem, call.design->weights, call.columns, context);
+    return apply_weights(problem, call.design->weights, call.columns, context);
   if (call.function == Function::precode_sinr)
-    return apply_rule(call.problem, *call.knowledge, *call.design, context);
-  const auto solve_on = [&](const Problem& problem, const Knowledge& knowledge) {
-    if (call.function == Function::solve) return force_zeros(problem, context);
-    if (call.function == Function::solve_sinr) return meet_sinr_targets(problem, knowledge, context);
-    return maximize_objective(problem, knowledge, *call.objective, context);
+    return apply_rule(problem, *call.knowledge, *call.design, context);
+  const auto solve_on = [&](const Problem& rest, const Knowledge& knowledge) {
+    if (call.function == Function::solve) return force_zeros(rest, context);
+    if (call.function == Function::solve_sinr) return meet_sinr_targets(rest, knowledge, context);
+    return maximize_objective(rest, knowledge, *call.objective, context);
   };
   const Knowledge perfect;
-  return without_switched_off(call.problem, call.knowledge ? *call.knowledge : perfect, solve_on);
+  return without_switched_off(problem, call.knowledge ? *call.knowledge : perfect, solve_on);
 }
 
 }  // namespace
@@ -40,8 +40,10 @@ Result run(const Call& call) {
                                           : Precoder{options.single_precoder, Precision::single};
   const Index max_passes =
       options.max_iter > 0 ? options.max_iter : default_passes(call.function, options.method);
-  Result result = dispatch(call, {options, max_passes, precoder, interrupt});
-  // The core itself goes by `stop`. Without a precoder, the report of the failure has set the status.
+  const Context context{options, max_passes, precoder, interrupt};
+  Result result = options.minimize_transmit ? dispatch(call, with_ideal_amplifiers(call.problem), context)
+                                            : dispatch(call, call.problem, context);
+  // Within the core, `stop` says how the work ended, and `status` only which proof a failure has.
   if (has_precoder(result))
     result.status = result.stop == Stop::converged ? Status::converged : Status::not_converged;
   return result;

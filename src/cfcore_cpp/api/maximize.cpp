@@ -79,7 +79,7 @@ class Maximizer {
   Result check_floors() const {
     Options options = options_;
     options.network.clear(), options.initial.clear();
-    options.tol = floor_check_tol, options.minimize_transmit = true;
+    options.tol = floor_check_tol;
     const Context context{options, default_passes(Function::solve_sinr, options.method), context_.precoder,
                           context_.interrupt};
     const auto attempt = [&](const Problem& own, Purpose purpose) {
@@ -88,8 +88,8 @@ class Maximizer {
       return optimise([this](const Problem& each, Precoder) { return make_model(each); }, floored, may_serve_,
                       purpose, context);
     };
-    return serve(with_targets(problem_, (floors_ > 0).select(floors_, 1)), {antennas_, antennas_, may_serve_},
-                 attempt, {}, context);
+    return serve(with_targets(with_ideal_amplifiers(problem_), (floors_ > 0).select(floors_, 1)),
+                 {antennas_, antennas_, may_serve_}, attempt, {}, context);
   }
 
   std::unique_ptr<Sinr> make_model(const Problem& problem) const {

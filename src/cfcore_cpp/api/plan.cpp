@@ -1,5 +1,6 @@
 // A plan: cfcore::solve with the trace that statistics predict. See docs/how-it-works/planning.md.
 #include "api/functions.hpp"
+#include "api/report.hpp"
 #include "goals/infeasible_targets.hpp"
 #include "search/network.hpp"
 #include "solver/solve.hpp"
@@ -38,27 +39,28 @@ double least_gap(const Iterate& at, const Cost& cost) {
 }
 
 // The weights get the scale at which each is its antenna's amplitude over its marginal cost in watts.
-Result report_plan(const Outcome& outcome, const Cost& cost, const Units& units) {
+Result report_plan(const Outcome& outcome, const Goal& goal, const Units& units) {
+  const Cost& cost = goal.cost;
   const Iterate& best = outcome.best;
   Result result;
   result.stop = outcome.stop;
   result.iterations = outcome.passes;
-  if (outcome.stop == Stop::infeasible || outcome.stop == Stop::out_of_range) return result;
+  if (!has_precoder(result)) return result;
   const double scale =
       cost.slope_level(best.amplitudes(), best.slopes) * units.amplitude_unit() / cost.law->watts_per_unit();
   result.antenna_power = units.antenna_power(best.amplitudes());
-  result.weights = units.caller_weights(best.weights * scale);
+  result.weights = units.caller_weights((to_array(result.antenna_power) > 0).select(best.weights * scale, 0));
   result.gap = outcome.stop == Stop::converged ? best.certificate.gap : least_gap(best, cost);
-  if (!Units::can_express(result.antenna_power, Precision::full)) result.stop = Stop::out_of_range;
+  if (result.gap <= goal.tol && best.certificate.excess <= largest_excess) result.stop = Stop::converged;
+  if (!std::isnormal(to_array(result.antenna_power).sum())) result.stop = Stop::out_of_range;
   return result;
 }
 
 }  // namespace
 
-Result plan(const Problem& given, const Planning& planning, const Context& context) {
+Result plan(const Problem& problem, const Planning& planning, const Context& context) {
   const Options& options = context.options;
-  const Problem problem = options.minimize_transmit ? with_ideal_amplifiers(given) : given;
-  StatisticsModel model(problem, planning.statistics, context.interrupt);
+  StatisticsModel model(problem, planning.statistics, options.tol, context.interrupt);
   const Indices antennas = antennas_of(planning.aps, problem);
   if (!model.can_serve(antennas)) {
     Result refusal;
@@ -75,11 +77,14 @@ Result plan(const Problem& given, const Planning& planning, const Context& conte
     const Instance instance{model, goal};
     chosen = search_network(instance, instance, network, chosen.outcome, plan_search_rules(options, network));
   }
-  Result result = report_plan(chosen.outcome, goal.cost, model.units());
+  Result result = report_plan(chosen.outcome, goal, model.units());
   result.proven_best = chosen.proven_best;
-  if (result.stop == Stop::infeasible && planning.aps.empty())
-    result.backoff_db =
-        backoff_db(model, callers_limits(goal.cost.limits, model.units()), plan_backoff).value_or(0);
+  if (result.stop != Stop::infeasible) return result;
+  // The powers that were last tried fit the limits once they are scaled down. Max-min finds better ones.
+  result.backoff_db = 20 * std::log10(1 + chosen.outcome.best.certificate.excess) + plan_backoff.margin_db;
+  if (planning.aps.empty())
+    result.backoff_db = backoff_db(model, callers_limits(goal.cost.limits, model.units()), plan_backoff)
+                            .value_or(result.backoff_db);
   return result;
 }
 

@@ -96,9 +96,7 @@ Result optimise(const MakeModel& make_model, const Problem& problem, const MaySe
 Result serve(const Problem& problem, const ChannelUse& use, const Attempt& attempt, const Screen& screen,
              const Context& context) {
   const Attempt guarded = [&](const Problem& own, Purpose purpose) {
-    Result result = serves_nobody(own)                  ? report_idle(own, context.precoder)
-                    : context.options.minimize_transmit ? attempt(with_ideal_amplifiers(own), purpose)
-                                                        : attempt(own, purpose);
+    Result result = serves_nobody(own) ? report_idle(own, context.precoder) : attempt(own, purpose);
     if (result.backoff_db > 0) {
       result.backoff_db = certified_backoff_db(own, result.backoff_db, guarded);
       context.precoder.clear(own.subcarriers * own.users * own.antennas);

@@ -3,6 +3,7 @@
 
 #include <functional>
 
+#include "api/report.hpp"
 #include "python/batch.hpp"
 
 namespace cfcore {
@@ -63,7 +64,7 @@ inline py::dict make_output(const Batch& batch, const std::vector<Result>& resul
   py::dict failures;
   for (Index item = 0; item < length(results); ++item) {
     const Result& result = results[item];
-    if (result.status == Status::converged || result.status == Status::not_converged) continue;
+    if (has_precoder(result)) continue;
     py::dict failure;
     failure["limits_too_low"] = result.status == Status::limits_too_low;
     failure["targets_too_high"] = result.status == Status::targets_too_high;

@@ -68,6 +68,9 @@ void BranchAndBound::refine(Relaxation& relaxation, double aim, bool is_leaf) {
   Goal goal = exact.goal_on(relaxation.best.antennas, gap_share * search_.rules.tolerance, aim);
   goal.deliverable = Deliverable::bound;
   goal.max_passes = most_leaf_passes;
+  // Where the circuits of the antennas that are on count, a leaf must find which these are.
+  const bool counts_circuits = !search_.rules.chooses_antennas;
+  goal.wants_exact_weights = counts_circuits;
   Run run(exact.model, goal);
   Iterate at = run.measure_guess(relaxation.guess, relaxation.best.duals);
   if (!at.valid()) at = run.measure_equal_weights();
@@ -78,11 +81,12 @@ void BranchAndBound::refine(Relaxation& relaxation, double aim, bool is_leaf) {
     Iterate next = run.measure(bold_step(at, goal.cost), request);
     if (next.valid()) at = std::move(next);
   }
-  const Outcome outcome = is_leaf && is_open() ? solve_by_newton_from(run, std::move(at)) : run.finish(at);
+  const bool goes_on = is_leaf && (is_open() || (counts_circuits && run.meets_goal(at)));
+  const Outcome outcome = goes_on ? solve_by_newton_from(run, std::move(at)) : run.finish(at);
   search_.count_passes(outcome.passes);
   relaxation.last_aim = aim;
   relaxation.is_exact = outcome.stop == Stop::converged;
-  relaxation.is_solved = is_leaf || relaxation.is_exact;
+  relaxation.is_solved = is_leaf || (relaxation.is_exact && !counts_circuits);
 
   // Dependent users count as infeasible here, as they do in a solve.
   if (outcome.stop == Stop::infeasible || outcome.best.broken_subcarrier >= 0) {

@@ -1,5 +1,6 @@
 // Serving those who can be served: leave out the costliest user until the others' targets can be met, and
 // then let back those who fit after all. It does not prove that it leaves out the fewest.
+// See "Excluding users" in docs/how-it-works/solver.md.
 #pragma once
 
 #include "cfcore/types.hpp"

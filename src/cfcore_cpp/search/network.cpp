@@ -40,13 +40,12 @@ bool improve_and_prove(SetSearch& search, LocalSearch& local, const Iterate& sta
 
 }  // namespace
 
-// The steps do not depend on the limit of sets, which only ends them, and only a finished choice can be the
-// answer. So more sets never give a worse one.
+// The steps do not depend on the limit of sets, which only ends them, and the answer is the best choice that
+// was certified by then. So more sets never give a worse one.
 NetworkOutcome search_network(Instance exact, Instance sample, const Network& network, const Outcome& start,
                               const SearchRules& rules) {
   SetSearch search(exact, network, rules, start);
-  LocalSearch local(search, sample,
-                    exact.choice_at(start.best, positive_entries(start.best.weights), network));
+  LocalSearch local(search, sample, search.start_choice());
   if (rules.chooses_antennas) {
     local.drop_aps();
     local.certify();  // the answer with the fewest sets, which more of them must not lose
@@ -64,8 +63,7 @@ NetworkOutcome search_network(Instance exact, Instance sample, const Network& ne
 Outcome search_locally(Instance exact, const Network& network, const Outcome& start) {
   const SearchRules rules;
   SetSearch search(exact, network, rules, start);
-  LocalSearch local(search, exact,
-                    exact.choice_at(start.best, positive_entries(start.best.weights), network));
+  LocalSearch local(search, exact, search.start_choice());
   local.descend();
   local.finish();
   return search.finish();

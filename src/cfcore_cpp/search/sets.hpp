@@ -15,6 +15,8 @@ inline constexpr Index no_set_limit = std::numeric_limits<Index>::max();
 struct SearchRules {
   // If true, single antennas are switched off to save their circuits, and the proof is over whole APs with
   // all circuits on. If false, each set gets its amplifiers' optimum, and pays for the circuits in use.
+  // Every move is then an answer, and is certified at once, so `max_sets` may cut the first descent short
+  // too.
   bool chooses_antennas = true;
   double tolerance = 1e-4;  // sets that cannot save more than this share are not examined
   Index max_sets = 0;       // as in Options
@@ -53,8 +55,13 @@ struct Instance {
 
 class SetSearch {
  public:
-  // `start` is the optimum of the amplifiers. Unless it is certified, any set that is counts as better.
+  // `start` is the optimum of the amplifiers. If it is not certified, any certified set beats it.
   SetSearch(Instance problem, const Network& costs, const SearchRules& own_rules, Outcome start);
+
+  // Before any other is certified.
+  Choice start_choice() const {
+    return exact.choice_at(best_.best, positive_entries(best_.best.weights), network);
+  }
 
   // Counts a set of APs that is about to be tried. False, and not counted, once the limit is reached.
   bool take_set();

@@ -24,8 +24,8 @@ struct Goal {
   Deliverable deliverable = Deliverable::precoder;
   double cutoff = infinity;  // give up once the cost is known to be higher
   std::function<void(const Progress&)> on_pass = {};
-  // Spends a few more passes on the weights than the gap needs: steps aim at the limits themselves, and a
-  // last Newton step follows where the gap fixes the weights only to its square root.
+  // Spends a few more passes on the weights than the gap needs: steps aim at the limits themselves, and the
+  // weights and their zeros are settled where the gap would leave them open.
   bool wants_exact_weights = false;
 };
 

@@ -25,12 +25,15 @@ constexpr double rechecked_slope = 0.6;  // above this, each gets one more look 
 constexpr double largest_margin = 1e-6;
 // An antenna that is on should be off if its slope is this far below the others', in `tol`s and at the least.
 constexpr double idle_tols = 10, least_idle_margin = 1e-6;
+constexpr double trace_stiffness = 1e9;  // keeps an antenna that comes on at the end from moving the others
+
+double idle_margin(const Goal& goal) { return std::max(idle_tols * goal.tol, least_idle_margin); }
 
 // A small gap alone would let an antenna that should be off keep a trace of power.
 bool has_exact_zeros(const Iterate& at, const Goal& goal) {
   const AmplifierLaw& law = *goal.cost.law;
   if (law.is_smooth()) return true;
-  const double idle_below = 1 - std::max(idle_tols * goal.tol, least_idle_margin);
+  const double idle_below = 1 - idle_margin(goal);
   const Array steepness = at.slopes / law.thresholds();
   const double level = goal.cost.limits.any() || !law.is_square_root() ? 1 : steepness.maxCoeff();
   return pick(steepness, positive_entries(at.weights)).minCoeff() >= idle_below * level;
@@ -46,7 +49,7 @@ class Newton {
         curvature_(std::move(from.curvature)),
         reuse_(law_),
         steps_in_amplitudes_(from.steps_in_amplitudes || !law_.is_square_root()),
-        took_whole_step_(from.has_exact_zeros),
+        took_whole_step_(from.took_whole_step),
         tried_mean_field_(from.tried_mean_field) {
     if (!curvature_) return;
     monitor_.restart(at_);
@@ -59,7 +62,7 @@ class Newton {
       if (prefers_mean_field()) {
         Request request;
         request.slope_terms = true;
-        return {run_.measure(at_.weights, request), Step::mean_field};
+        return {run_.measure(at_.weights, request), Next::mean_field};
       }
       if (!curvature_) {
         take_fresh_hessian();
@@ -69,7 +72,7 @@ class Newton {
       }
     }
     if (goal_.wants_exact_weights) polish();
-    return {std::move(at_), Step::finish, std::move(curvature_)};
+    return {std::move(at_), Next::finish, std::move(curvature_)};
   }
 
  private:
@@ -78,16 +81,23 @@ class Newton {
     return has_many_at_limit(run_, static_cast<double>((at_.weights > 0 || at_.slopes > 1).count()));
   }
 
-  // Under any law but the square root, the gap falls with the square of the weights' error.
+  // Under any law but the square root, the gap falls with the square of the weights' error, and does not tell
+  // an antenna that is off from one with a trace of power. So one more step follows, and then each antenna's
+  // slope alone decides that. The run keeps a point only if it meets the goal.
   void polish() {
-    const bool is_exact =
-        law_.is_square_root() || at_.distance() < goal_.tol * goal_.tol || at_.is_near_rounding();
-    if (is_exact || !run_.meets_goal(at_) || run_.passes() + 2 > goal_.max_passes) return;
-    take_fresh_hessian();
-    if (!curvature_ || !at_.valid()) return;
-    const Array weights =
-        LimitedStep(at_, *curvature_, goal_.cost, least_damping, run_.model().interrupt()).weights(1);
-    if (weights.allFinite()) run_.measure(weights);  // the run keeps it only if it meets the goal too
+    if (law_.is_square_root() || !run_.meets_goal(at_) || run_.passes() + 3 > goal_.max_passes) return;
+    if (at_.distance() > goal_.tol * goal_.tol && !at_.is_near_rounding()) {
+      take_fresh_hessian();
+      if (!curvature_ || !at_.valid()) return;
+      const LimitedStep step(at_, *curvature_, goal_.cost, least_damping, run_.model().interrupt());
+      if (Iterate next = run_.measure(step.weights(1)); run_.meets_goal(next)) at_ = std::move(next);
+    }
+    const Array slopes = at_.slopes / goal_.cost.slope_level(at_.amplitudes(), at_.slopes);
+    const Array steepness = slopes / law_.thresholds();
+    const Array trace = law_.response(slopes, Array::Constant(slopes.size(), trace_stiffness)) / at_.slopes;
+    const auto comes_on = at_.weights == 0 && steepness > 1 + idle_margin(goal_);
+    const auto goes_off = at_.weights > 0 && steepness < 1 - idle_margin(goal_);
+    if ((comes_on || goes_off).any()) run_.measure(goes_off.select(0, comes_on.select(trace, at_.weights)));
   }
 
   bool is_done() const { return run_.meets_goal(at_) && (took_whole_step_ || has_exact_zeros(at_, goal_)); }
@@ -110,8 +120,8 @@ class Newton {
     return search_along(LimitedStep(at_, *curvature_, aimed, damping_, interrupt));
   }
 
-  template <class Path>
-  bool search_along(const Path& step) {
+  template <class Step>
+  bool search_along(const Step& step) {
     for (double share = 1; share > least_share && !run_.exhausted(); share /= 2) {
       const Array weights = step.weights(share);
       if (!weights.allFinite()) break;

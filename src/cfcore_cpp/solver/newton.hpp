@@ -15,15 +15,15 @@ inline constexpr double short_step = 0.02;   // a distance from which steps hold
 // Duals that are further off would spoil the next step.
 inline double dual_tolerance_at(double distance) { return 0.3 * std::min(distance, newton_reach); }
 
-enum class Step { first_order, newton, mean_field, finish };
+enum class Next { first_order, newton, mean_field, finish };
 
 // What one stage of a solve hands to the next.
 struct Stage {
   Iterate at;
-  Step next = Step::first_order;
+  Next next = Next::first_order;
   std::optional<Curvature> curvature = {};
   bool steps_in_amplitudes = false;  // and not in the weights, as limits and other laws need
-  bool has_exact_zeros = false;      // as after a whole step
+  bool took_whole_step = false;      // which gives exact zeros
   bool tried_mean_field = false;
 };
 

@@ -1,4 +1,5 @@
 // Decides when a Hessian is measured again, and what to expect of a step with the one at hand.
+// See "Zero forcing" in docs/how-it-works/solver.md.
 #pragma once
 
 #include <algorithm>

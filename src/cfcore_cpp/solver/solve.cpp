@@ -38,8 +38,8 @@ Stage start_warm(Run& run, const Guess& guess) {
   if (!stage.at.valid()) return stage;
   normalise(stage.at, run.goal().cost);
   const bool too_wide = on == weights.size() && on > largest_set(run.model());
-  stage.next = too_wide || stage.at.distance() > newton_reach ? Step::first_order : Step::newton;
-  if (stage.next == Step::newton && restorable) stage.curvature.emplace(guess.curvature, stage.at);
+  stage.next = too_wide || stage.at.distance() > newton_reach ? Next::first_order : Next::newton;
+  if (stage.next == Next::newton && restorable) stage.curvature.emplace(guess.curvature, stage.at);
   return stage;
 }
 
@@ -52,7 +52,7 @@ Stage start_cold(Run& run) {
   if (stage.at.valid() && stage.at.slope_terms.size() > 0 &&
       has_many_at_limit(run, cost.limits.load(stage.at.amplitudes()).sum())) {
     normalise(stage.at, cost.without_limits());
-    stage.next = Step::mean_field;
+    stage.next = Next::mean_field;
   }
   return stage;
 }
@@ -67,24 +67,24 @@ Stage first_order(Run& run, Iterate at, int steps) {
   const Cost& cost = run.goal().cost;
   if (cost.law->is_smooth()) {
     if (at.valid()) normalise(at, cost.without_limits());
-    return {iterate_with_anderson(run, std::move(at)), Step::newton};
+    return {iterate_with_anderson(run, std::move(at)), Next::newton};
   }
   at = approach(run, std::move(at), steps);
   if (run.meets_goal(at)) normalise(at, cost);
-  return {std::move(at), Step::newton};
+  return {std::move(at), Next::newton};
 }
 
 // For limits that keep very many antennas on. If it fails, the solve starts again without it.
 Stage mean_field(Run& run, Iterate at) {
   const Index before = run.passes();
-  Stage stage{iterate_mean_field(run, std::move(at)), Step::newton};
+  Stage stage{iterate_mean_field(run, std::move(at)), Next::newton};
   stage.at.hessian = Matrix();
   const bool is_decided = run.must_stop(stage.at) || run.meets_goal(stage.at);
   if (stage.at.quality.sampled || (stage.at.distance() > short_step && !is_decided)) {
     stage.at = approach(run, run.measure_equal_weights(), cold_steps);
   } else {
     stage.steps_in_amplitudes = true;
-    stage.has_exact_zeros = run.passes() > before && run.meets_goal(stage.at);
+    stage.took_whole_step = run.passes() > before && run.meets_goal(stage.at);
   }
   stage.tried_mean_field = true;
   return stage;
@@ -92,9 +92,9 @@ Stage mean_field(Run& run, Iterate at) {
 
 // The stages in their order. Each runs only if the one before it asks for it.
 Outcome solve_from(Run& run, Stage stage, int first_order_steps) {
-  if (stage.next == Step::first_order) stage = first_order(run, std::move(stage.at), first_order_steps);
-  if (stage.next == Step::newton) stage = newton(run, std::move(stage));
-  if (stage.next == Step::mean_field) stage = newton(run, mean_field(run, std::move(stage.at)));
+  if (stage.next == Next::first_order) stage = first_order(run, std::move(stage.at), first_order_steps);
+  if (stage.next == Next::newton) stage = newton(run, std::move(stage));
+  if (stage.next == Next::mean_field) stage = newton(run, mean_field(run, std::move(stage.at)));
   Outcome outcome = run.finish(stage.at);
   const bool certified = outcome.stop == Stop::converged && run.goal().deliverable == Deliverable::precoder;
   if (certified && stage.curvature) outcome.curvature = stage.curvature->save(outcome.best);

@@ -20,10 +20,12 @@ double effort_of(const Problem& problem) {
 
 }  // namespace
 
-StatisticsModel::StatisticsModel(const Problem& problem, const Statistics& statistics, Interrupt& interrupt)
+StatisticsModel::StatisticsModel(const Problem& problem, const Statistics& statistics, double tol,
+                                 Interrupt& interrupt)
     : Model(Units(problem, all_indices(problem.antennas), Banding::same_count), effort_of(problem), {}, 1,
             interrupt),
       statistics_(statistics),
+      exact_accuracy_(std::min(exact_accuracy, allowed_share * tol)),
       ap_of_(ap_of_each_antenna(problem)) {
   // What the amplifier law takes for a negligible amplitude is relative to this unit. The first pass goes on
   // from this solution, so it costs little.
@@ -53,7 +55,7 @@ Point StatisticsModel::evaluate_unpriced(const Array& weights, const Pass& pass)
   const Accuracy& accuracy = pass.accuracy;
   const double allowed = accuracy.slope_error.value_or(accuracy.precision == Precision::full ? 0 : 1);
   Point point = solve_equations(weights, pass.outputs.hessian_antennas,
-                                std::clamp(allowed_share * allowed, exact_accuracy, rough_accuracy));
+                                std::clamp(allowed_share * allowed, exact_accuracy_, rough_accuracy));
   // The equations give every slope, but the solver takes one that is not zero to mean an allowed antenna.
   const Array wanted = pick(point.slopes, pass.outputs.antennas);
   point.slopes.setZero();

@@ -35,7 +35,7 @@ struct Statistics {
 class StatisticsModel final : public Model {
  public:
   // The problem has no channel. It gives the numbers of users and antennas, the APs and the prices.
-  StatisticsModel(const Problem& problem, const Statistics& statistics, Interrupt& interrupt);
+  StatisticsModel(const Problem& problem, const Statistics& statistics, double tol, Interrupt& interrupt);
 
   // An AP counts with all of its antennas.
   bool can_serve(const Indices& antennas) const override;
@@ -47,6 +47,7 @@ class StatisticsModel final : public Model {
   Point solve_equations(const Array& weights, const Indices& hessian_antennas, double accuracy) const;
 
   const Statistics& statistics_;
+  double exact_accuracy_;
   Indices ap_of_;  // for each antenna
 };
 
