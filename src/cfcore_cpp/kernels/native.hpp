@@ -1,6 +1,7 @@
-// The kernels that any part of the core may call. Functions in the namespace `native` run the build that
-// suits this processor; isa/ defines them.
+// The table of the kernels that are compiled for each instruction set. Any part of the core may call them.
 #pragma once
+
+#include <memory>
 
 #include "kernels/channel.hpp"
 
@@ -19,12 +20,21 @@ struct MatrixProduct {
   bool lower_only = false;  // entries above the diagonal may be left out
 };
 
-namespace native {
+// The table only hands these on, so it needs no more of the models than their names.
+class ZeroForcingKernel;
+class SinrKernel;
+struct Deployment;
 
-void add_product(const MatrixProduct& product);
-// Replaces the lower triangle of the leading square by its Cholesky factor L, and the rows B below it by
-// B L^-T. False if the square is not positive definite.
-bool factor_columns(double* matrix, Index stride, Index rows, Index columns, Interrupt& interrupt);
+struct Kernels {
+  void (*add_product)(const MatrixProduct& product);
+  // Replaces the lower triangle of the leading square by its Cholesky factor L, and the rows B below it by
+  // B L^-T. False if the square is not positive definite.
+  bool (*factor_columns)(double* matrix, Index stride, Index rows, Index columns, Interrupt& interrupt);
+  std::unique_ptr<ZeroForcingKernel> (*zero_forcing_kernel)(const KernelContext& context);
+  std::unique_ptr<SinrKernel> (*sinr_kernel)(const KernelContext& context, const Deployment& deployment);
+};
 
-}  // namespace native
+// The build that suits this processor: the one that is linked in, or the one that Python has chosen.
+const Kernels& kernels();
+
 }  // namespace cfcore

@@ -37,18 +37,18 @@ Matrix transposed(const Matrix& matrix) { return matrix.transpose(); }
 
 Array times(const Matrix& matrix, const Array& vector) {
   Array product = Array::Zero(matrix.rows());
-  native::add_product({matrix.rows(), 1, matrix.cols(), 1, matrix.data(), matrix.rows(), vector.data(), 0, 1,
-                       product.data(), 0});
+  kernels().add_product({matrix.rows(), 1, matrix.cols(), 1, matrix.data(), matrix.rows(), vector.data(), 0,
+                         1, product.data(), 0});
   return product;
 }
 
 void add_outer(Matrix& sum, double factor, const Matrix& left, const Matrix& right) {
-  native::add_product({left.rows(), right.rows(), left.cols(), factor, left.data(), left.rows(), right.data(),
-                       1, right.rows(), sum.data(), sum.rows()});
+  kernels().add_product({left.rows(), right.rows(), left.cols(), factor, left.data(), left.rows(),
+                         right.data(), 1, right.rows(), sum.data(), sum.rows()});
 }
 
 void add_outer(Matrix& sum, double factor, const Array& left, const Array& right) {
-  native::add_product(
+  kernels().add_product(
       {left.size(), right.size(), 1, factor, left.data(), 0, right.data(), 1, 0, sum.data(), sum.rows()});
 }
 
@@ -69,14 +69,14 @@ Matrix weighted_outer(const Matrix& matrix, const Array& weights) {
       const double *const source = &matrix(0, used[first + p]), weight = weights[used[first + p]];
       for (Index i = 0; i < rows; ++i) weighted(i, p) = (plain(i, p) = source[i]) * weight;
     }
-    native::add_product(
+    kernels().add_product(
         {rows, rows, count, 1, weighted.data(), rows, plain.data(), 1, rows, sum.data(), rows});
   }
   return sum;
 }
 
 bool cholesky(Matrix& matrix, Index size, Interrupt& interrupt) {
-  return native::factor_columns(matrix.data(), matrix.rows(), size, size, interrupt);
+  return kernels().factor_columns(matrix.data(), matrix.rows(), size, size, interrupt);
 }
 
 void solve_lower(const Matrix& factor, double* right, Index size) {
@@ -106,13 +106,13 @@ bool add_inverse_congruence(Matrix& sum, const Matrix& matrix, const Matrix& row
     std::copy_n(&matrix(0, j), size, &stacked(0, j));
     std::copy_n(&rows(0, j), count, &stacked(size, j));
   }
-  if (!native::factor_columns(stacked.data(), stride, stride, size, interrupt)) return false;
+  if (!kernels().factor_columns(stacked.data(), stride, stride, size, interrupt)) return false;
   constexpr Index panel = 128;  // between two checks for an interrupt
   for (Index begin = 0; begin < size; begin += panel) {
     interrupt.check();
     const double* const solved = &stacked(size, begin);
-    native::add_product({count, count, std::min(panel, size - begin), 1, solved, stride, solved, 1, stride,
-                         sum.data(), count, true});
+    kernels().add_product({count, count, std::min(panel, size - begin), 1, solved, stride, solved, 1, stride,
+                           sum.data(), count, true});
   }
   for (Index j = 0; j < count; ++j) {
     for (Index i = 0; i < j; ++i) sum(i, j) = sum(j, i);

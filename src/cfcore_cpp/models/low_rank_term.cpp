@@ -24,8 +24,8 @@ void add_low_rank_term(Matrix& hessian, const Matrix& factor, const Vector<Indic
     const auto fill_rows = [&](Index begin, Index end) {
       if (begin == end) return;
       for (Index j = first; j < first + length(part); ++j) std::fill_n(&hessian(begin, j), end - begin, 0.0);
-      native::add_product({end - begin, length(part), users, 1, &factor(begin, 0), size, &factor(first, 0), 1,
-                           size, &hessian(begin, first), size});
+      kernels().add_product({end - begin, length(part), users, 1, &factor(begin, 0), size, &factor(first, 0),
+                             1, size, &hessian(begin, first), size});
     };
     fill_rows(0, first);
     fill_rows(first + length(part), size);

@@ -70,8 +70,4 @@ class SinrKernel {
   virtual bool offers_single() const = 0;
 };
 
-namespace native {
-std::unique_ptr<SinrKernel> sinr_kernel(const KernelContext& context, const Deployment& deployment);
-}  // namespace native
-
 }  // namespace cfcore

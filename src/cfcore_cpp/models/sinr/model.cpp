@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "kernels/native.hpp"
 #include "linalg/dense.hpp"
 #include "models/sinr/powers.hpp"
 
@@ -94,7 +95,7 @@ Sinr::Sinr(const Problem& problem, const Deployment& deployment, Precoder precod
   }
   caller_noise_ /= demands_.samples.max(1.0);
   set_targets(targets);
-  kernel_ = native::sinr_kernel(context(), deployment_);
+  kernel_ = kernels().sinr_kernel(context(), deployment_);
 }
 
 void Sinr::set_scales(const Array& row_scale, double magnitude) {

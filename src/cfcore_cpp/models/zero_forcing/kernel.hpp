@@ -81,8 +81,4 @@ class ZeroForcingKernel {
   virtual bool offers_single() const = 0;
 };
 
-namespace native {
-std::unique_ptr<ZeroForcingKernel> zero_forcing_kernel(const KernelContext& context);
-}  // namespace native
-
 }  // namespace cfcore

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "kernels/native.hpp"
 #include "models/low_rank_term.hpp"
 #include "models/zero_forcing/exact_residual.hpp"
 
@@ -67,7 +68,7 @@ ZeroForcing::ZeroForcing(const Problem& problem, const Indices& columns, const I
     first_of_ap_.insert(first_of_ap_.end(), count, length(first_of_ap_));
     largest_ap_ = std::max(largest_ap_, count);
   }
-  kernel_ = native::zero_forcing_kernel(context());
+  kernel_ = kernels().zero_forcing_kernel(context());
 }
 
 bool ZeroForcing::suits_rough_hessian(Index antennas) const {
