@@ -4,20 +4,11 @@
 #include <cmath>
 #include <utility>
 
+#include "linalg/m_matrix.hpp"
 #include "solver/monitor.hpp"
 
 namespace cfcore {
 namespace {
-
-// Powers v with shares . v = 1 that make v / (coupling v + noise) the same multiple of every target. It is
-// one over the root.
-Perron balance(Matrix coupling, const Array& noise, const Array& shares, const Array& targets) {
-  add_outer(coupling, 1, noise, shares);
-  for (Index j = 0; j < coupling.cols(); ++j) coupling.col(j).array() *= targets;
-  Perron found = perron(coupling);
-  found.vector /= dot(found.vector, shares);
-  return found;
-}
 
 class MaxMin {
   static constexpr int patience = 100;           // passes without progress

@@ -42,7 +42,10 @@ Array MMatrix::solve_transposed(Array right) const {
   return right;
 }
 
-// Noda's iteration: inverse iteration, shifted by the Collatz-Wielandt upper bound.
+namespace {
+
+// The largest eigenvalue of a positive matrix, and its eigenvector, by Noda's iteration: inverse iteration,
+// shifted by the Collatz-Wielandt upper bound.
 Perron perron(const Matrix& matrix) {
   constexpr int most_steps = 100;
   constexpr double accuracy = 1e-9;
@@ -57,6 +60,16 @@ Perron perron(const Matrix& matrix) {
     best.vector = (next / next.maxCoeff()).max(1e-200);
   }
   return best;
+}
+
+}  // namespace
+
+Perron balance(Matrix coupling, const Array& noise, const Array& shares, const Array& targets) {
+  add_outer(coupling, 1, noise, shares);
+  for (Index j = 0; j < coupling.cols(); ++j) coupling.col(j).array() *= targets;
+  Perron found = perron(coupling);
+  found.vector /= dot(found.vector, shares);
+  return found;
 }
 
 }  // namespace cfcore

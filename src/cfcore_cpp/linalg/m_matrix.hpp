@@ -26,7 +26,8 @@ struct Perron {
   Array vector;
 };
 
-// The largest eigenvalue of a positive matrix, and its eigenvector.
-Perron perron(const Matrix& matrix);
+// The powers v with shares . v = 1 that make every SINR, v / (coupling v + noise), its target over the root.
+// They are the Perron vector of diag(targets) (coupling + noise shares^T).
+Perron balance(Matrix coupling, const Array& noise, const Array& shares, const Array& targets);
 
 }  // namespace cfcore

@@ -29,14 +29,12 @@ Array Links::signal_over_target() const { return demands.samples.max(1.0) * gain
 MMatrix Links::system(double backoff) const { return {backoff * signal_over_target(), interference}; }
 
 Perron Links::balance(const Array& noise, double total_power) const {
-  const Array signal = signal_over_target();
-  Matrix coupling = transposed(interference);
-  add_outer(coupling, 1 / total_power, noise, normalised_uplink);
-  for (Index j = 0; j < coupling.cols(); ++j) coupling.col(j).array() /= signal;
   const Indices served = positive_entries(demands.samples);
-  const Perron found = perron(submatrix(coupling, served));
+  const Perron found =
+      cfcore::balance(transposed(submatrix(interference, served)), pick(noise, served),
+                      pick(normalised_uplink, served) / total_power, 1 / pick(signal_over_target(), served));
   Array factors = Array::Ones(normalised_uplink.size());
-  put(factors, served, found.vector * (total_power / dot(found.vector, pick(normalised_uplink, served))));
+  put(factors, served, found.vector);
   return {found.root, factors};
 }
 
