@@ -64,9 +64,10 @@ class BlockedChannel : public KernelContext {
 
   // Until a pass writes it, the precoder's memory holds the blocks in single precision. The few passes in
   // double precision pack as they go, which spares a second copy of the channel.
-  void begin(Precision precision, bool writes) {
-    if (writes && !own_copy_) std::fill(is_kept_.begin(), is_kept_.end(), false);
-    if (precision == Precision::single && !copy_) place_copy();
+  void begin(const KernelTask& task) {
+    if (task.writes && !own_copy_) std::fill(is_kept_.begin(), is_kept_.end(), false);
+    if (task.writes && !channel.schedule.full) clear_precoder();  // a block writes only the users it serves
+    if (task.precision == Precision::single && !copy_) place_copy();
   }
 
   // Safe on any thread, but on two for the same block only after `keep_all`.

@@ -75,6 +75,17 @@ struct Precoder {
   }
 };
 
+// What every model asks of a pass of its kernel.
+struct KernelTask {
+  const double* weights;            // for every antenna
+  const Indices& antennas;          // those to evaluate, among them all of positive weight
+  const Indices& hessian_antennas;  // a subset, or none
+  Precision precision = Precision::full;
+  Sample sample = {};
+  bool writes = false;   // the precoder
+  double magnitude = 1;  // what the precoder is multiplied by
+};
+
 // All that a model's kernel is bound to. Each part outlives it.
 struct KernelContext {
   const Channel& channel;

@@ -15,8 +15,7 @@ class Central final : public SinrKernel {
   bool offers_single() const override { return blocks_.offers_single(); }
 
   SinrSums run(const SinrTask& task) override {
-    blocks_.begin(task.precision, task.writes);
-    if (task.writes && !blocks_.channel.schedule.full) blocks_.clear_precoder();
+    blocks_.begin(task);
     return task.precision == Precision::full ? run_in<double>(task) : run_in<float>(task);
   }
 

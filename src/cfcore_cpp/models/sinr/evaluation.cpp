@@ -60,8 +60,11 @@ Sinr::Powers Sinr::predict(const Array& weights, const DualSearch& duals) const 
 
 SinrTask Sinr::task_for(const Powers& powers, const Indices& antennas,
                         const Indices& hessian_antennas) const {
-  return {Precision::full,        powers.weights.data(), antennas, hessian_antennas, powers.uplink.data(),
-          powers.downlink.data(), expected_mse_.data(),  false,    units_.magnitude, nullptr};
+  SinrTask task{{powers.weights.data(), antennas, hessian_antennas}, powers.uplink.data()};
+  task.magnitude = units_.magnitude;
+  task.downlink = powers.downlink.data();
+  task.expected_mse = expected_mse_.data();
+  return task;
 }
 
 Sinr::Findings Sinr::run_kernel(const Powers& powers, const SinrTask& task) {

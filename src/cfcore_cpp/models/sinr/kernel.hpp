@@ -29,19 +29,13 @@ struct Deployment {
   bool may_serve(Index user, Index antenna) const { return serves(ap_of[antenna], user); }
 };
 
-struct SinrTask {
-  Precision precision;
-  const double* weights;            // for every antenna
-  const Indices& antennas;          // those to evaluate, among them all of positive weight
-  const Indices& hessian_antennas;  // a subset, or none
-  const double* uplink;             // for every user, as are the next two
-  const double* downlink;           // the powers that the Hessian and the precoder are for
-  const double* expected_mse;       // about the mean of c_jj. Sums are taken around it, lest they cancel.
-  bool writes;                      // the precoder
-  double magnitude;                 // what the precoder is multiplied by
-  const Number* mixing;             // for local processing, that of an earlier design; or null
-  Sample sample = {};               // only for central processing, and a full schedule
-  bool rounds = false;              // measure the precoder after rounding it to single precision
+// Only central processing with a full schedule can take a sample.
+struct SinrTask : KernelTask {
+  const double* uplink;                  // for every user, as are the next two
+  const double* downlink = nullptr;      // the powers that the Hessian and the precoder are for
+  const double* expected_mse = nullptr;  // about the mean c_jj. Sums are taken around it, lest they cancel.
+  const Number* mixing = nullptr;        // for local processing, that of an earlier design; or null
+  bool rounds = false;                   // measure the precoder after rounding it to single precision
 };
 
 // Sums over subcarriers of the MSE matrix, less what was expected. Entry (k, j) is user k's part of c_j.

@@ -15,13 +15,13 @@ class Local final : public SinrKernel {
   bool offers_single() const override { return blocks_.offers_single(); }
 
   SinrSums run(const SinrTask& task) override {
-    blocks_.begin(task.precision, task.writes);
-    if (task.writes) blocks_.clear_precoder();
+    const Schedule& schedule = blocks_.channel.schedule;
+    blocks_.begin(task);
+    if (task.writes && schedule.full) blocks_.clear_precoder();  // an AP writes only its own users
     if (task.precision == Precision::single) blocks_.keep_all();
     antennas_of_.assign(deployment_.aps(), {});
     for (const Index antenna : task.antennas) antennas_of_[deployment_.ap_of[antenna]].push_back(antenna);
     PassSums sums(blocks_.channel, task);
-    const Schedule& schedule = blocks_.channel.schedule;
     for (Index index = 0; index < length(schedule.bands); ++index) {
       const Band& band = schedule.bands[index];
       const Index first = length(sums.mixing), count = deployment_.aps() * band.users * band.users;
@@ -70,8 +70,7 @@ class Local final : public SinrKernel {
   double find_means(Job& job) {
     const Indices none;
     const SinrTask& task = job.task;
-    const SinrTask plain{task.precision, task.weights, task.antennas, none, task.uplink,
-                         nullptr,        nullptr,      false,         1,    nullptr};
+    const SinrTask plain{{task.weights, task.antennas, none}, task.uplink};
     Vector<double> conditions(deployment_.aps());
     blocks_.executor.run(deployment_.aps(), [&](Index ap, int thread) {
       Indices on = antennas_of_[ap];

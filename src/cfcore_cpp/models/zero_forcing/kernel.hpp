@@ -9,23 +9,16 @@
 
 namespace cfcore {
 
-struct ZeroForcingTask {
-  Precision precision;
-  const double* weights;            // for every antenna
-  const Indices& antennas;          // those to evaluate, among them all of positive weight
-  const Indices& hessian_antennas;  // a subset, or none
-  bool writes;                      // the precoder
-  double magnitude;                 // what the precoder is multiplied by
-  double refine_above;              // a larger error calls for the slower, more accurate way
-  double slack;                     // the error that slopes may have, if a quicker formula is accurate enough
-  double* squared_slopes;           // takes an entry for each evaluated antenna, at the antenna's index
-  double* hessian;                  // takes the whole square
-  Sample sample;
-  Index hessian_stride;  // the Hessian alone comes from every so many of those blocks
+struct ZeroForcingTask : KernelTask {
+  double refine_above = 0;   // a larger error calls for the slower, more accurate way
+  double slack = 0;          // the error that slopes may have, if a quicker formula is accurate enough
+  Index hessian_stride = 1;  // the Hessian alone comes from every so many of the sample's blocks
   // If these are given, only the Hessian's entries within each part are filled.
-  const Vector<Indices>& hessian_parts;
+  Vector<Indices> hessian_parts = {};
+  double* squared_slopes = nullptr;  // takes an entry for each evaluated antenna, at the antenna's index
+  double* hessian = nullptr;         // takes the whole square
   // Null, or row-major (antennas, users) and zero: it takes the slope terms of the Hessian's blocks.
-  double* slope_terms;
+  double* slope_terms = nullptr;
 };
 
 // How accurate a pass, or one block of it, turned out to be.

@@ -119,26 +119,30 @@ Point ZeroForcing::evaluate_unpriced(const Array& weights, const Pass& pass) {
 
   const Indices& wanted = outputs.hessian_antennas;
   const bool rough = accuracy.rough_hessian && !outputs.slope_terms && suits_rough_hessian(length(wanted));
-  const Vector<Indices> parts = rough ? grouped_by_ap(wanted) : Vector<Indices>();
-  const Sample sample = sample_of(accuracy.subcarriers, accuracy.sample_number);
-  const Index hessian_stride =
-      wanted.empty() ? 1
-                     : std::max<Index>(1, sample_of(accuracy.hessian_subcarriers, 0).stride / sample.stride);
+  ZeroForcingTask task{{weights.data(), outputs.antennas, wanted, accuracy.precision}};
+  task.sample = sample_of(accuracy.subcarriers, accuracy.sample_number);
+  task.writes = outputs.precoder;
+  task.magnitude = units_.magnitude;
+  task.refine_above = accuracy.refine ? 0 : refine_above_;
+  task.slack = accuracy.slope_error.value_or(0);
+  if (!wanted.empty())
+    task.hessian_stride =
+        std::max<Index>(1, sample_of(accuracy.hessian_subcarriers, 0).stride / task.sample.stride);
+  if (rough) task.hessian_parts = grouped_by_ap(wanted);
   point.hessian.resize(length(wanted), length(wanted));
   if (outputs.slope_terms || rough) point.slope_terms = Matrix::Zero(units_.channel.users, weights.size());
-  const ZeroForcingReport report =
-      kernel_->run({accuracy.precision, weights.data(), outputs.antennas, wanted, outputs.precoder,
-                    units_.magnitude, accuracy.refine ? 0 : refine_above_, accuracy.slope_error.value_or(0),
-                    point.slopes.data(), point.hessian.data(), sample, hessian_stride, parts,
-                    point.slope_terms.size() > 0 ? point.slope_terms.data() : nullptr});
+  task.squared_slopes = point.slopes.data();
+  task.hessian = point.hessian.data();
+  task.slope_terms = point.slope_terms.data();
+  const ZeroForcingReport report = kernel_->run(task);
 
   point.slopes = point.slopes.abs().sqrt();
   if (rough) {
-    add_low_rank_term(point.hessian, low_rank_factor(point.slope_terms, weights, wanted), parts);
+    add_low_rank_term(point.hessian, low_rank_factor(point.slope_terms, weights, wanted), task.hessian_parts);
     point.slope_terms = Matrix();
     point.quality.hessian_error = rough_hessian_error;
   }
-  point.quality.sampled = sample.stride > 1;
+  point.quality.sampled = task.sample.stride > 1;
   point.quality.error = report.error;
   // Only double precision certifies, and so only there does the worst case count.
   if (accuracy.precision == Precision::single)

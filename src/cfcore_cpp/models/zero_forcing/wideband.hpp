@@ -15,8 +15,7 @@ class Wideband final : public ZeroForcingKernel {
   bool offers_single() const override { return blocks_.offers_single(); }
 
   ZeroForcingReport run(const ZeroForcingTask& task) override {
-    blocks_.begin(task.precision, task.writes);
-    if (task.writes && !blocks_.channel.schedule.full) blocks_.clear_precoder();
+    blocks_.begin(task);
     return task.precision == Precision::full ? run_in<double>(task) : run_in<float>(task);
   }
 
