@@ -95,21 +95,6 @@ class BlockedChannel : public KernelContext {
     executor.run(length(is_kept_), [&](Index block, int thread) { load<float>(block, {}, thread); });
   }
 
-  // Cuts 0 to `count` into chunks, calls work(begin, end, thread) for each, and adds up what they return.
-  // The cut and the order depend on the shape alone, so the result does not depend on the number of threads.
-  template <class Sums, class Work>
-  Sums sum_chunks(Index count, Index most_chunks, Work work) {
-    const Index parts = std::min({chunks, count, most_chunks});
-    if (parts <= 1) return work(Index{0}, count, 0);
-    Vector<Sums> sums(parts);
-    const auto run_chunk = [&](Index part, int thread) {
-      sums[part] = work(count * part / parts, count * (part + 1) / parts, thread);
-    };
-    executor.run(parts, run_chunk);
-    for (Index part = 1; part < parts; ++part) sums[0].add(sums[part]);
-    return std::move(sums[0]);
-  }
-
   // Each chunk has sums of its own. Together they stay smaller than the channel.
   Index chunks_that_fit(Index sums) const {
     return std::max<Index>(2, channel.schedule.links * channel.antennas / 8 / std::max<Index>(sums, 1));
@@ -165,10 +150,5 @@ class BlockedChannel : public KernelContext {
   Buffer<Complex<float>> own_copy_;
   Vector<char> is_kept_;
 };
-
-template <class Value>
-void add_to(Vector<Value>& sums, const Vector<Value>& more) {
-  for (std::size_t i = 0; i < sums.size(); ++i) sums[i] += more[i];
-}
 
 }  // namespace cfcore

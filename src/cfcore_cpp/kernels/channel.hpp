@@ -1,6 +1,7 @@
-// The caller's arrays, as the kernels see them.
+// The caller's arrays as the kernels see them, and what else every kernel is given.
 #pragma once
 
+#include <algorithm>
 #include <cstring>
 
 #include "runtime/executor.hpp"
@@ -88,11 +89,31 @@ struct KernelTask {
 
 // All that a model's kernel is bound to. Each part outlives it.
 struct KernelContext {
+  // Cuts 0 to `count` into chunks, calls work(begin, end, thread) for each, and adds up what they return.
+  // The cut and the order depend on the shape alone, so the result does not depend on the number of threads.
+  template <class Sums, class Work>
+  Sums sum_chunks(Index count, Index most_chunks, Work work) const {
+    const Index parts = std::min({chunks, count, most_chunks});
+    if (parts <= 1) return work(Index{0}, count, 0);
+    Vector<Sums> sums(parts);
+    const auto run_chunk = [&](Index part, int thread) {
+      sums[part] = work(count * part / parts, count * (part + 1) / parts, thread);
+    };
+    executor.run(parts, run_chunk);
+    for (Index part = 1; part < parts; ++part) sums[0] += sums[part];
+    return std::move(sums[0]);
+  }
+
   const Channel& channel;
   Precoder precoder;
   Executor& executor;
   Interrupt& interrupt;
   Index chunks;  // the most that a pass is worth cutting into
 };
+
+template <class Value>
+void add_to(Vector<Value>& sums, const Vector<Value>& more) {
+  for (std::size_t i = 0; i < sums.size(); ++i) sums[i] += more[i];
+}
 
 }  // namespace cfcore

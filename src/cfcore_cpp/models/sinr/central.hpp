@@ -29,7 +29,7 @@ class Central final : public SinrKernel {
     Indices band_of(blocks_.executor.size(), -1);  // that each thread is prepared for
     const auto sum_blocks = [&](Index block, Index end, int thread) {
       auto& solver = solvers_.get<Real>(thread, blocks_, deployment_, blocks_.channel.antennas);
-      PassSums sums(blocks_.channel, task);
+      SinrSums sums(blocks_.channel, task);
       while (block < end) {
         const Index band = places[index_of(block)].band;
         const Scope scope{task, task.antennas, schedule.users_of(schedule.bands[band]),
@@ -54,9 +54,9 @@ class Central final : public SinrKernel {
     // A chunk prepares and adds up about as much as a block computes, so it should have several.
     const Index size = length(task.hessian_antennas) + blocks_.channel.users;
     const Index most = std::min(blocks_.chunks_that_fit(size * size), std::max<Index>(2, blocks / 4));
-    PassSums sums = blocks_.sum_chunks<PassSums>(blocks, most, sum_blocks);
+    SinrSums sums = blocks_.sum_chunks<SinrSums>(blocks, most, sum_blocks);
     if (task.sample.stride > 1) sums.scale(blocks_.sample_weight<Real>(task.sample));
-    return SinrSums(std::move(sums));
+    return sums;
   }
 
   Vector<Group> clusters(const Scope& scope) const {

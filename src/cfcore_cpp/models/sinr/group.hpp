@@ -2,8 +2,6 @@
 // local processing one AP. This file turns what a group's blocks have summed into a pass's sums.
 #pragma once
 
-#include <array>
-
 #include "kernels/blocks.hpp"
 #include "kernels/dense.hpp"
 #include "kernels/gram.hpp"
@@ -34,40 +32,6 @@ struct GroupSums {
   Vector<double> solved, measured;
   Vector<double> coupling;  // for local processing's Hessian
   Table curvature;          // over the Hessian rows
-};
-
-// A pass's sums, with room for all that the task asks for, and a way to add up those of several chunks.
-struct PassSums : SinrSums {
-  PassSums() = default;
-  PassSums(const Channel& channel, const SinrTask& task) {
-    const Index users = channel.users, size = length(task.hessian_antennas);
-    leakage = Table(users, users);
-    solved = {leakage, leakage, leakage};
-    if (task.writes) measured = solved;
-    slope_terms = Table(channel.antennas, users);
-    if (size == 0) return;
-    curvature = Table(size + users, size + users);
-    error_pull = Table(size, users);
-  }
-
-  void add(PassSums& other) {
-    const auto own = tables(), more = other.tables();
-    for (std::size_t i = 0; i < own.size(); ++i) add_to(own[i]->values, more[i]->values);
-    condition = std::max(condition, other.condition);
-  }
-
-  void scale(double factor) {
-    for (Table* table : tables()) {
-      for (double& value : table->values) value *= factor;
-    }
-  }
-
- private:
-  std::array<Table*, 11> tables() {
-    return {&solved.real,        &solved.imaginary, &solved.squares, &measured.real,
-            &measured.imaginary, &measured.squares, &leakage,        &slope_terms,
-            &curvature,          &error_pull,       &coupling};
-  }
 };
 
 // The antennas that a solver works on, and the users of the band.

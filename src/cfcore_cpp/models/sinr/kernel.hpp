@@ -8,7 +8,7 @@
 #pragma once
 
 #include <algorithm>
-#include <memory>
+#include <array>
 
 #include "kernels/channel.hpp"
 
@@ -44,6 +44,31 @@ struct Moments {
 };
 
 struct SinrSums {
+  SinrSums() = default;
+  // Zeros, with room for all that the task asks for.
+  SinrSums(const Channel& channel, const SinrTask& task) {
+    const Index users = channel.users, size = length(task.hessian_antennas);
+    leakage = Table(users, users);
+    solved = {leakage, leakage, leakage};
+    if (task.writes) measured = solved;
+    slope_terms = Table(channel.antennas, users);
+    if (size == 0) return;
+    curvature = Table(size + users, size + users);
+    error_pull = Table(size, users);
+  }
+
+  void operator+=(SinrSums& other) {
+    const auto own = tables(), more = other.tables();
+    for (std::size_t i = 0; i < own.size(); ++i) add_to(own[i]->values, more[i]->values);
+    condition = std::max(condition, other.condition);
+  }
+
+  void scale(double factor) {
+    for (Table* table : tables()) {
+      for (double& value : table->values) value *= factor;
+    }
+  }
+
   Moments solved;
   Moments measured;   // from the precoder that was written, by multiplying h W out
   Table leakage;      // (k, j): the power of v_j that reaches user k through the estimation error
@@ -55,6 +80,13 @@ struct SinrSums {
   Table coupling;        // local processing's own
   Numbers mixing;        // for local processing: band after band, row-major (APs, stream, user)
   double condition = 0;  // infinite if the pass broke down, and then the sums mean nothing
+
+ private:
+  std::array<Table*, 11> tables() {
+    return {&solved.real,        &solved.imaginary, &solved.squares, &measured.real,
+            &measured.imaginary, &measured.squares, &leakage,        &slope_terms,
+            &curvature,          &error_pull,       &coupling};
+  }
 };
 
 class SinrKernel {

@@ -21,7 +21,7 @@ class Local final : public SinrKernel {
     if (task.precision == Precision::single) blocks_.keep_all();
     antennas_of_.assign(deployment_.aps(), {});
     for (const Index antenna : task.antennas) antennas_of_[deployment_.ap_of[antenna]].push_back(antenna);
-    PassSums sums(blocks_.channel, task);
+    SinrSums sums(blocks_.channel, task);
     for (Index index = 0; index < length(schedule.bands); ++index) {
       const Band& band = schedule.bands[index];
       const Index first = length(sums.mixing), count = deployment_.aps() * band.users * band.users;
@@ -30,11 +30,11 @@ class Local final : public SinrKernel {
       const Index* const users = schedule.users_of(band);
       Job job{task, index, band, users, &sums.mixing[first], {deployment_, users, band.users, band.count},
               {}};
-      PassSums own = task.precision == Precision::full ? run_band<double>(job) : run_band<float>(job);
+      SinrSums own = task.precision == Precision::full ? run_band<double>(job) : run_band<float>(job);
       combine_aps(job, own);
-      sums.add(own);
+      sums += own;
     }
-    return SinrSums(std::move(sums));
+    return sums;
   }
 
  private:
@@ -92,13 +92,13 @@ class Local final : public SinrKernel {
   }
 
   template <class Real>
-  PassSums run_band(Job& job) {
+  SinrSums run_band(Job& job) {
     const SinrTask& task = job.task;
     const double condition = task.mixing ? 0 : find_means<Real>(job);
     const Index size = length(task.hessian_antennas);
     job.coupling = job.team.make_coupling(size);
     const auto sum_aps = [&](Index begin, Index end, int thread) {
-      PassSums sums(blocks_.channel, task);
+      SinrSums sums(blocks_.channel, task);
       sums.condition = condition;
       if (size > 0) sums.coupling = job.team.make_coupling(job.band.users);
       for (Index ap = begin; ap < end; ++ap) {
@@ -116,7 +116,7 @@ class Local final : public SinrKernel {
     };
     // Every chunk has sums over all antennas, so their number must not grow with the network.
     const Index most = size > 0 ? 4 : 8;
-    return blocks_.sum_chunks<PassSums>(deployment_.aps(), most, sum_aps);
+    return blocks_.sum_chunks<SinrSums>(deployment_.aps(), most, sum_aps);
   }
 
   Group aimed_group(Job& job, Index ap) const {

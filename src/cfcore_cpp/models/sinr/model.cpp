@@ -48,27 +48,23 @@ void add_squares(const std::complex<Stored>* row, Index count, double* sums) {
 Matrix summed_gains(const KernelContext& context) {
   const Channel& channel = context.channel;
   const Schedule& schedule = channel.schedule;
-  const Index parts = std::min<Index>(context.chunks, 8), count = length(schedule.order);
-  Vector<Matrix> sums(parts);
-  context.executor.run(parts, [&](Index part, int) {
-    Matrix& own = sums[part] = Matrix::Zero(channel.antennas, channel.users);
-    const Index begin = count * part / parts, end = count * (part + 1) / parts;
-    for (const Band& band : schedule.bands) {
-      for (Index p = std::max(begin, band.first); p < std::min(end, band.first + band.count); ++p) {
-        if (p % 64 == 0) context.interrupt.check();
-        for (Index slot = 0; slot < band.users; ++slot) {
-          const Index subcarrier = schedule.order[p], user = schedule.users_of(band)[slot];
-          if (channel.precision == Precision::full) {
-            add_squares(channel.row<double>(subcarrier, user), channel.antennas, &own(0, user));
-          } else {
-            add_squares(channel.row<float>(subcarrier, user), channel.antennas, &own(0, user));
-          }
+  const auto sum_subcarriers = [&](Index begin, Index end, int) {
+    Matrix sums = Matrix::Zero(channel.antennas, channel.users);
+    for (Index p = begin; p < end; ++p) {
+      if (p % 64 == 0) context.interrupt.check();
+      const Index subcarrier = schedule.order[p], *const users = schedule.users_on(subcarrier);
+      for (Index slot = 0; slot < schedule.user_count_on(subcarrier); ++slot) {
+        const Index user = users[slot];
+        if (channel.precision == Precision::full) {
+          add_squares(channel.row<double>(subcarrier, user), channel.antennas, &sums(0, user));
+        } else {
+          add_squares(channel.row<float>(subcarrier, user), channel.antennas, &sums(0, user));
         }
       }
     }
-  });
-  for (Index part = 1; part < parts; ++part) sums[0] += sums[part];
-  return std::move(sums[0]);
+    return sums;
+  };
+  return context.sum_chunks<Matrix>(length(schedule.order), 8, sum_subcarriers);
 }
 
 double power_of_two_near(double value) {

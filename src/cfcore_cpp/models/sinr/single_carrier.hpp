@@ -42,17 +42,17 @@ class SingleCarrier final : public SinrKernel {
     const Scope scope{task, task.antennas, users_, count_};
     if (task.writes) context_.precoder.clear(channel_.precoder_entries());
     context_.interrupt.check();
-    PassSums sums(channel_, task);
+    SinrSums sums(channel_, task);
     errors_.prepare(task, task.antennas, users_, count_);
     channel_.precision == Precision::full ? pack<double>(task) : pack<float>(task);
     sums.condition = std::max(invert(), errors_.condition);
-    if (!(sums.condition < infinity)) return SinrSums(std::move(sums));
+    if (!(sums.condition < infinity)) return sums;
     find_directions(length(task.antennas));
     add_moments(task, sums.solved, [&](Index k, Index j) { return inverse_.at(k, j); });
     add_powers(scope, sums);
     if (task.writes) write_and_measure(task, sums.measured);
     if (!task.hessian_antennas.empty()) add_curvature(scope, sums.curvature);
-    return SinrSums(std::move(sums));
+    return sums;
   }
 
  private:

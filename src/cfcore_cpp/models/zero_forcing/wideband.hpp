@@ -42,7 +42,7 @@ class Wideband final : public ZeroForcingKernel {
     Vector<Real> hessian, slope_terms;
     ZeroForcingReport report;
 
-    void add(const Sums& other) {
+    void operator+=(const Sums& other) {
       add_to(norms, other.norms);
       add_to(hessian, other.hessian);
       add_to(slope_terms, other.slope_terms);
