@@ -16,14 +16,15 @@ inline Index hessian_tile_offset(Index row_pair, Index column_pair) {
 
 inline Index hessian_storage(Index antennas) { return hessian_tile_offset((antennas + 1) / 2, 0); }
 
-// Calls take(row, column, entry) for the lower triangle.
-template <class Real, class Sink>
-void for_each_hessian_entry(const Real* sums, Index size, Sink take) {
+// Writes `factor` times the sums to both triangles of a column-major matrix.
+template <class Real>
+void unpack_hessian(const Real* sums, Index size, double factor, double* matrix, Index stride) {
   constexpr Index strip = 64;  // columns that stay in the cache while their rows are written
   for (Index begin = 0; begin < size; begin += strip) {
     for (Index i = begin; i < size; ++i) {
       for (Index j = begin; j < std::min(begin + strip, i + 1); ++j)
-        take(i, j, sums[hessian_tile_offset(i / 2, j / 2) + 2 * (i % 2) + j % 2]);
+        matrix[i + j * stride] = matrix[j + i * stride] =
+            factor * sums[hessian_tile_offset(i / 2, j / 2) + 2 * (i % 2) + j % 2];
     }
   }
 }

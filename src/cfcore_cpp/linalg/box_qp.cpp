@@ -92,8 +92,7 @@ class BoxQp {
   // The move of the free variables, in their order, to their unconstrained minimum.
   void find_move() {
     for (Index p = 0; p < length(free_); ++p) move_[p] = -slope_[free_[p]];
-    solve_lower(factor_, move_.data(), length(free_));
-    solve_upper(factor_, move_.data(), length(free_));
+    solve_factored(factor_, move_.data(), length(free_));
   }
 
   // Block principal pivoting: all wrong variables change sides at once. It is usually quick, but may cycle.

@@ -87,15 +87,15 @@ void solve_lower(const Matrix& factor, double* right, Index size) {
   }
 }
 
-void solve_upper(const Matrix& factor, double* right, Index size) {
+void solve_factored(const Matrix& factor, double* right, Index size) {
+  solve_lower(factor, right, size);
   for (Index j = size - 1, below = 0; j >= 0; --j, ++below)
     right[j] = (right[j] - dot(&factor(j, j) + 1, right + j + 1, below)) * (1 / factor(j, j));
 }
 
 bool solve_positive_definite(Matrix matrix, Array& right, Interrupt& interrupt) {
   if (!cholesky(matrix, right.size(), interrupt)) return false;
-  solve_lower(matrix, right.data(), right.size());
-  solve_upper(matrix, right.data(), right.size());
+  solve_factored(matrix, right.data(), right.size());
   return true;
 }
 

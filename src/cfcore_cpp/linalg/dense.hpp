@@ -24,9 +24,9 @@ Matrix weighted_outer(const Matrix& matrix, const Array& weights);
 
 // Replaces the lower triangle of the leading square by its factor L. False if it is not positive definite.
 bool cholesky(Matrix& matrix, Index size, Interrupt& interrupt);
-// right <- L^-1 right, and right <- L^-T right, for the leading square of that size.
+// right <- L^-1 right, and right <- (L L^T)^-1 right, for the leading square of that size.
 void solve_lower(const Matrix& factor, double* right, Index size);
-void solve_upper(const Matrix& factor, double* right, Index size);
+void solve_factored(const Matrix& factor, double* right, Index size);
 // right <- matrix^-1 right. False, with `right` unchanged, if the matrix is not positive definite.
 bool solve_positive_definite(Matrix matrix, Array& right, Interrupt& interrupt);
 

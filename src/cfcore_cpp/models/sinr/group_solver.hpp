@@ -89,9 +89,7 @@ class GroupSolver {
     const Index size = length(groups[g].hessian_rows);
     GroupSums sums{
         widen(own.outer), widen(own.solved), widen(own.measured), widen(own.coupling), {size, size}};
-    for_each_hessian_entry(own.hessian.data(), size, [&](Index i, Index j, double entry) {
-      sums.curvature(i, j) = sums.curvature(j, i) = entry;
-    });
+    unpack_hessian(own.hessian.data(), size, 1, sums.curvature.values.data(), size);
     return sums;
   }
 

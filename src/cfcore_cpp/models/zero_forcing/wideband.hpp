@@ -118,9 +118,7 @@ class Wideband final : public ZeroForcingKernel {
     const Real* next = sums.hessian.data();
     double* corner = task.hessian;
     for (const Indices& part : parts) {
-      for_each_hessian_entry(next, length(part), [&](Index i, Index j, double entry) {
-        corner[i + j * size] = corner[j + i * size] = 2 * weight * entry;
-      });
+      unpack_hessian(next, length(part), 2 * weight, corner, size);
       next += hessian_storage(length(part));
       corner += length(part) * (size + 1);
     }
