@@ -1,6 +1,8 @@
 // The SINR model's structure and units. Its passes are in evaluation.cpp.
 #include <algorithm>
 #include <cmath>
+#include <iterator>
+#include <numeric>
 
 #include "kernels/native.hpp"
 #include "linalg/dense.hpp"
@@ -10,11 +12,10 @@ namespace cfcore {
 
 Deployment make_deployment(const Problem& problem, const Knowledge& knowledge) {
   Deployment deployment;
-  for (const Index count : antenna_counts(problem)) {
-    deployment.first_antenna.push_back(length(deployment.ap_of));
-    deployment.ap_of.insert(deployment.ap_of.end(), count, deployment.aps() - 1);
-    deployment.covariance_size = std::max(deployment.covariance_size, count);
-  }
+  const Indices counts = antenna_counts(problem);
+  deployment.ap_of = ap_of_each_antenna(problem);
+  std::exclusive_scan(counts.begin(), counts.end(), std::back_inserter(deployment.first_antenna), Index{0});
+  deployment.covariance_size = *std::max_element(counts.begin(), counts.end());
   if (!knowledge.error_covariance.empty()) deployment.covariance = knowledge.error_covariance.data();
   if (!knowledge.error_variance.empty()) deployment.variance = knowledge.error_variance.data();
   deployment.local = knowledge.processing == Processing::local;

@@ -59,15 +59,12 @@ double precoder_magnitude(const Channel& channel, const Indices& read) {
 ZeroForcing::ZeroForcing(const Problem& problem, const Indices& columns, const Indices& read, double tol,
                          Precoder precoder, int threads, Interrupt& interrupt)
     : Model(Units(problem, columns, Banding::same_count), 1, precoder, threads, interrupt),
+      ap_of_(ap_of_each_antenna(problem)),
       refine_above_(std::clamp(tol / 100, 1e-14, 2e-11)) {
   units_.channel.row_scale = target_scales(problem);
   units_.magnitude = precoder_magnitude(units_.channel, read);
   for (double& scale : units_.channel.row_scale) scale *= units_.magnitude;
-  first_of_ap_.reserve(problem.antennas);
-  for (const Index count : antenna_counts(problem)) {
-    first_of_ap_.insert(first_of_ap_.end(), count, length(first_of_ap_));
-    largest_ap_ = std::max(largest_ap_, count);
-  }
+  for (const Index count : antenna_counts(problem)) largest_ap_ = std::max(largest_ap_, count);
   kernel_ = kernels().zero_forcing_kernel(context());
 }
 
@@ -98,7 +95,7 @@ double ZeroForcing::residual_of(const ZeroForcingReport& report, const Array& we
 Vector<Indices> ZeroForcing::grouped_by_ap(const Indices& antennas) const {
   Vector<Indices> groups;
   for (const Index antenna : antennas) {
-    if (groups.empty() || first_of_ap_[groups.back().back()] != first_of_ap_[antenna]) groups.emplace_back();
+    if (groups.empty() || ap_of_[groups.back().back()] != ap_of_[antenna]) groups.emplace_back();
     groups.back().push_back(antenna);
   }
   return groups;

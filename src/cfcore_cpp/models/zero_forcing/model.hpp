@@ -28,7 +28,7 @@ class ZeroForcing final : public Model {
   Vector<Indices> grouped_by_ap(const Indices& antennas) const;
   double residual_of(const ZeroForcingReport& report, const Array& weights);
 
-  Indices first_of_ap_;  // for each antenna, the first of its AP
+  Indices ap_of_;  // for each antenna
   Index largest_ap_ = 0;
   double refine_above_;
   std::unique_ptr<ZeroForcingKernel> kernel_;
