@@ -70,7 +70,7 @@ class Local final : public SinrKernel {
   double find_means(Job& job) {
     const Indices none;
     const SinrTask& task = job.task;
-    const SinrTask plain{{task.weights, task.antennas, none}, task.uplink};
+    const SinrTask plain{{task.weights, task.antennas, none, task.precision}, task.uplink};
     Vector<double> conditions(deployment_.aps());
     blocks_.executor.run(deployment_.aps(), [&](Index ap, int thread) {
       Indices on = antennas_of_[ap];

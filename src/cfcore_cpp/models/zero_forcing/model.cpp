@@ -130,7 +130,7 @@ Point ZeroForcing::evaluate_unpriced(const Array& weights, const Pass& pass) {
   if (outputs.slope_terms || rough) point.slope_terms = Matrix::Zero(units_.channel.users, weights.size());
   task.squared_slopes = point.slopes.data();
   task.hessian = point.hessian.data();
-  task.slope_terms = point.slope_terms.data();
+  if (point.slope_terms.size() > 0) task.slope_terms = point.slope_terms.data();
   const ZeroForcingReport report = kernel_->run(task);
 
   point.slopes = point.slopes.abs().sqrt();
