@@ -58,7 +58,7 @@ def test_plan_for_another_amplifier_law(compare, drops, fading, exponent):
 
 
 def test_network_plan(compare, drops):
-    compare([(planner(drop, minimize="network"), solver(drop)) for drop in drops()], at_most=2)
+    compare([(planner(drop, minimize="network"), solver(drop)) for drop in drops()], at_most=0.7)
 
 
 def test_network_plan_from_covariances(compare, drops):
