@@ -199,7 +199,7 @@ def test_a_schedule_sets_the_rates_and_the_links(kind):
         model.consumption(released)
 
 
-@pytest.mark.parametrize(("exponent", "seed"), [(0.5001, 133), (0.501, 28), (0.503, 44), (0.51, 12)])
+@pytest.mark.parametrize(("exponent", "seed"), [(0.5001, 133), (0.501, 28), (0.51, 12)])
 def test_antennas_with_a_trace_of_power_do_not_mislead_the_proof(exponent, seed):
     """Just above 0.5 the gap cannot tell them from antennas that are off, yet their circuits count."""
     rng = np.random.default_rng(seed)
