@@ -6,9 +6,8 @@ import numpy as np
 
 from .._options import PAPER_MODEL, Method, Minimize, read_settings
 from .._radio.grid import link_targets
-from .._radio.power import LIMIT_SLACK, PowerModel
+from .._radio.power import LIMIT_SLACK, PowerModel, against_limits
 from .._radio.statistics import CovarianceStatistics, KroneckerStatistics, Statistics
-from .._util.arrays import sum_per_ap
 from .._util.checks import ap_power_limits, positive_number, power_limits, whole_number
 from .._util.errors import ConvergenceWarning, out_of_memory
 from .._util.warn import warn_caller
@@ -138,11 +137,9 @@ def _too_large(statistics: Statistics) -> MemoryError:
 
 
 def _shortfall(result: Plan, tol: float) -> str:
-    excess, ap_power = 0.0, sum_per_ap(result.antenna_power, result.antennas_per_ap)
-    for power, limit in ((result.antenna_power, result._limits), (ap_power, result._ap_limits)):
-        if limit is not None:
-            excess = max(excess, (power[limit > 0] / limit[limit > 0]).max() - 1)
-    passed = "" if result._limits is None and result._ap_limits is None else ", within its limits"
+    highest = [ratio.max() for *_, ratio in against_limits(result, result._limits, result._ap_limits)]
+    excess = max(highest, default=0.0) - 1
+    passed = ", within its limits" if highest else ""
     if excess > LIMIT_SLACK:
         passed = f" and a power {excess:.2g} of its limit too high"
     return (

@@ -1,7 +1,7 @@
 """What a precoder consumes."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, Protocol
 
@@ -235,10 +235,10 @@ def _per_ap(model: PowerModel, name: str, antennas_per_ap: Integers) -> Floats:
     return np.full(len(antennas_per_ap), value)
 
 
-def warn_above_limits(
-    allocation: Allocation, limits: Floats | None, ap_limits: Floats | None, slack: float, message: str
-) -> None:
-    """Warn if a plan or a rule passes its limits on a later channel. ``message`` is a format string."""
+def against_limits(
+    allocation: Allocation, limits: Floats | None, ap_limits: Floats | None
+) -> Iterator[tuple[str, str, Floats, Floats, Floats]]:
+    """For each kind of limit that is set: who sends, its keyword, the powers, the limits and their ratios."""
     for sender, keyword, limit in (("antenna", "power_limit", limits), ("AP", "ap_power_limit", ap_limits)):
         if limit is None:
             continue
@@ -246,6 +246,14 @@ def warn_above_limits(
         if sender == "AP":
             power = sum_per_ap(power, allocation.antennas_per_ap)
         ratio = power / np.where(limit > 0, limit, np.inf)  # a limit of zero has left no weight there
+        yield sender, keyword, power, limit, ratio
+
+
+def warn_above_limits(
+    allocation: Allocation, limits: Floats | None, ap_limits: Floats | None, slack: float, message: str
+) -> None:
+    """Warn if a plan or a rule passes its limits on a later channel. ``message`` is a format string."""
+    for sender, keyword, power, limit, ratio in against_limits(allocation, limits, ap_limits):
         if ratio.max() > 1 + slack:
             worst = first_index(ratio == ratio.max())
             text = message.format(
