@@ -4,6 +4,7 @@ from . import _moved_modules
 from ._channels.channel import Channel
 from ._channels.intake import as_channel
 from ._exact.maximize import maximize
+from ._exact.rate import solve_rate
 from ._exact.rule import Rule
 from ._exact.sinr import solve_sinr
 from ._exact.solution import BatchSolution, Solution
@@ -15,6 +16,7 @@ from ._plots.curves import plot_sweep
 from ._plots.solutions import plot_antenna_power, plot_ap_map
 from ._radio.calibration import Calibration, calibrate
 from ._radio.power import Consumption, PowerModel
+from ._radio.receivers import Receivers
 from ._radio.statistics import CovarianceStatistics, KroneckerStatistics
 from ._scenario import Drop, Estimate, Scenario
 from ._study.result import SweepResult
@@ -36,6 +38,7 @@ __all__ = [
     "Plan",
     "PowerLimitWarning",
     "PowerModel",
+    "Receivers",
     "Rule",
     "Scenario",
     "Solution",
@@ -52,6 +55,7 @@ __all__ = [
     "plot_sweep",
     "save_solution",
     "solve",
+    "solve_rate",
     "solve_sinr",
     "sweep",
     "zero_forcing",

@@ -27,6 +27,7 @@ class Failure(TypedDict):
     costliest_user: int
     backoff_db: float
     least_power: float
+    rate_factor: float
 
 # The keys that are read by name. The others reach a result through _exact/fields.py.
 class Output(TypedDict):

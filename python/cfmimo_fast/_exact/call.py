@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from .._options import Settings
 from .._radio.power import Prices
+from .._radio.receivers import Layout
 from .._util.arrays import Booleans, Complexes, Floats, Integers
 from .inputs import Inputs
 
-Function = Literal["solve", "solve_sinr", "maximize", "precode", "precode_sinr"]
-Quantity = Literal["min_sinr", "sum_rate", "energy_efficiency"]
+Function = Literal["solve", "solve_sinr", "solve_rate", "maximize", "precode", "precode_sinr"]
+Quantity = Literal["min_sinr", "sum_rate", "energy_efficiency", "min_rate"]
 
 
 class Objective(NamedTuple):
@@ -33,6 +34,7 @@ class Design(NamedTuple):
     downlink_power: Floats | None = None  # (B1, K)
     mixing: Complexes | None = None  # (B1, any)
     antenna_power: Floats | None = None  # (B1, N) to start from, in place of the weights
+    precoder: Complexes | None = None  # (B1, Q, N, K), from which a solve for receivers starts
     curvature: Floats | None = None  # an earlier solve's Hessian, which spares the next one its own
 
 
@@ -52,6 +54,9 @@ class Call(NamedTuple):
     clusters: Booleans | None = None  # (B1, K, L)
     columns_read: Booleans | None = None  # which of the channel's columns have weight in a plan or a rule
     objective: Objective | None = None
+    # With receivers, K counts their antennas, but the target rates and the user weights are for the U users.
+    receivers: Layout | None = None
+    target_rates: Floats | None = None  # (B1, U)
 
     def with_error(self, per_item: NDArray[Any]) -> "Call":
         values = np.ascontiguousarray(per_item)
@@ -61,7 +66,7 @@ class Call(NamedTuple):
 
     @property
     def is_sinr(self) -> bool:
-        return self.function in ("solve_sinr", "maximize", "precode_sinr")
+        return self.function in ("solve_sinr", "solve_rate", "maximize", "precode_sinr")
 
     @property
     def channel(self) -> NDArray[Any]:

@@ -8,7 +8,14 @@ from numpy.typing import NDArray
 
 from .._util.arrays import Booleans, Complexes, Integers, first_index
 from .._util.checks import switched_off
-from .._util.errors import InfeasibleError, advise_exclusion, backoff_error, infeasible, out_of_memory
+from .._util.errors import (
+    InfeasibleError,
+    advise_exclusion,
+    backoff_error,
+    infeasible,
+    out_of_memory,
+    unproved,
+)
 from .._util.spelling import advice, spelt
 from .call import Call
 from .native import core
@@ -24,6 +31,8 @@ def explain_failure(
         return ValueError(prefix + call.inputs.spoilt[item])
     if failure["limits_too_low"] or failure["targets_too_high"]:
         return _unreachable(call, failure, prefix)
+    if failure["rate_factor"]:
+        return _rates_not_reached(call, failure, prefix)
     channel, where = np.where(served[..., None], call.inputs.channel[item], 0), ""
     if call.columns_read is not None:
         channel, where = np.where(call.columns_read, channel, 0), " on the active antennas"
@@ -41,7 +50,9 @@ def explain_failure(
         )
     if cause:
         return infeasible(prefix + cause.finding, cause.remedy, advise_exclusion(), users=cause.users)
-    target = "the limits" if call.objective else spelt("target_sinr" if call.is_sinr else "target_snr")
+    names = {"solve_rate": "target_rate", "maximize": None}
+    name = names.get(call.function, "target_sinr" if call.is_sinr else "target_snr")
+    target = spelt(name) if name else "the limits"
     return ValueError(
         f"{prefix}the powers are beyond the range of {'single' if _is_single(call) else 'double'} precision: "
         f"check the units of channel, {target} and {spelt('noise_power')}"
@@ -52,6 +63,8 @@ def explain_failure(
 
 def explain_stop(call: Call, status: str, gap: float, residual: float) -> str:
     """Of a result that has a precoder but is not converged."""
+    if call.receivers:
+        return _explain_local_stop(call, status, gap, residual)
     tol = call.settings.tol if call.function in ("solve", "solve_sinr", "maximize") else np.inf
     if residual > LARGEST_RESIDUAL and not (_is_single(call) and gap > tol):
         what = "SINR shortfall" if call.is_sinr else "zero-forcing residual"
@@ -61,8 +74,7 @@ def explain_stop(call: Call, status: str, gap: float, residual: float) -> str:
     if (limits := _limit_names(call)) and not call.objective:
         fault += f", and {limits} may be exceeded"
     if status == "out_of_passes":
-        most = call.settings.max_iter or core.default_passes(call.function, call.settings)
-        cause = f"{spelt('max_iter', most)} iterations were not enough"
+        cause = _too_few_passes(call)
     elif status == "stalled":
         cause = "the solver stalled: no step made progress"
     elif tol < gap < _ROUNDING_GAP:
@@ -76,6 +88,23 @@ def explain_stop(call: Call, status: str, gap: float, residual: float) -> str:
     if call.settings.minimize == "network" and not call.objective:
         cause += ", and only a certified solve is followed by the network search"
     return f"{fault}; {cause}"
+
+
+def _explain_local_stop(call: Call, status: str, gap: float, residual: float) -> str:
+    fault = (
+        f"a rate is {residual:.1e} of its target short"
+        if residual > 0
+        else f"further steps may change it by {gap:.1e}, with {spelt('tol', call.settings.tol)}"
+    )
+    cause = (
+        _too_few_passes(call) if status == "out_of_passes" else "the solver stalled: its steps did not settle"
+    )
+    return f"{fault}; {cause}" + ". The limits are kept" * bool(_limit_names(call))
+
+
+def _too_few_passes(call: Call) -> str:
+    most = call.settings.max_iter or core.default_passes(call.function, call.settings)
+    return f"{spelt('max_iter', most)} iterations were not enough"
 
 
 def explain_memory(call: Call) -> MemoryError:
@@ -120,6 +149,16 @@ def _unreachable(call: Call, failure: "core.Failure", prefix: str) -> Infeasible
     return error
 
 
+def _rates_not_reached(call: Call, failure: "core.Failure", prefix: str) -> InfeasibleError:
+    user, factor, limits = failure["costliest_user"], failure["rate_factor"], _limit_names(call)
+    message = (
+        f"{prefix}no precoder was found that reaches the rates{f' within {limits}' * bool(limits)}, "
+        f"though one may exist (user {user} is the costliest{advise_exclusion('; ')}): "
+        f"{factor:.3g} times all rates can be reached"
+    )
+    return unproved(InfeasibleError(message, users=[user]), factor)
+
+
 class Cause(NamedTuple):
     """Why some users cannot be served at any power."""
 
@@ -136,9 +175,11 @@ def _without_channel(users: list[int], where: str) -> Cause | None:
 def _user_out_of_reach(
     channel: NDArray[Any], served: Booleans, call: Call, item: int, where: str
 ) -> Cause | None:
-    heard, wanted = np.asarray(channel.any(axis=0)), served.any(axis=0)
+    heard, wanted = np.asarray(channel.any(axis=0)), np.asarray(served.any(axis=0))
+    first_rows = call.receivers.first_rows if call.receivers else np.arange(len(wanted))
+    heard, wanted = np.logical_or.reduceat(heard, first_rows), wanted[first_rows]
     if call.clusters is not None:
-        own = call.clusters[item % len(call.clusters)]
+        own = call.clusters[item % len(call.clusters), first_rows]
         if alone := np.flatnonzero(wanted & ~own.any(axis=1)).tolist():
             others = f" (so have users {alone[1:]})" if len(alone) > 1 else ""
             return Cause(f"user {alone[0]} has an empty cluster{others}", alone)

@@ -6,6 +6,7 @@ from typing import Any, Generic, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from .._radio.receivers import Receivers
 from .._util.arrays import Booleans, Complexes, Floats, Integers
 from .call import Call, Quantity
 from .run import searches_network
@@ -21,7 +22,7 @@ class Item(NamedTuple):
     """What a field holds for one item of a batch."""
 
     dtype: Any  # None for complex numbers in either precision
-    axes: str = ""  # a letter for each: Q, K, N or L
+    axes: str = ""  # a letter for each: Q, K, N, L, or U for users who may have several of the K rows
     only_if: Callable[[Call], object] | None = None  # after any other call the field is None
     stored: bool = True  # as an array in result files
 
@@ -42,9 +43,12 @@ class Fields(Generic[Bool, Float, Int, Str]):
     iterations: Int = field(metadata={"item": Item(np.int64)})
     _: KW_ONLY
     _served: Booleans | None = field(default=None, metadata={"item": Item(bool, "QK")})
-    _user_rates: Floats | None = field(default=None, metadata={"item": Item(float, "K")})
+    _user_rates: Floats | None = field(default=None, metadata={"item": Item(float, "U")})
+    # Only with receivers. A rule holds those of the hardening bound.
+    _clusters: Booleans | None = field(default=None, metadata={"item": Item(bool, "UL")})
     _status: Str | None = field(default=None, metadata={"item": Item("U16", stored=False)})
     objective: Quantity | None = None
+    receivers: Receivers | None = None
     proven_best: Bool | None = field(default=None, metadata={"item": Item(bool, only_if=searches_network)})
     value: Float | None = field(default=None, metadata={"item": Item(float, only_if=lambda c: c.objective)})
 

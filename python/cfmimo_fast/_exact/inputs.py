@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._radio.grid import Spoilt, link_targets, noise_of_items, schedule
-from .._util.arrays import Booleans, Floats, Integers
-from .._util.checks import antenna_counts
+from .._util.arrays import Booleans, Floats, Integers, broadcasts
+from .._util.checks import antenna_counts, positive_array
 from .._util.errors import advise_exclusion, infeasible
 from .._util.spelling import advice, spelt
 
@@ -44,14 +44,34 @@ class Inputs(NamedTuple):
         return None if given is None else antenna_counts(given, self.channel.shape[-1])
 
 
-def read_inputs(
-    array: NDArray[Any], targets: Any, noise_power: Any, served: Any = None, name: str = "target_snr"
-) -> Inputs:
+def grid_shape(array: NDArray[Any]) -> tuple[int, ...]:
+    """(..., Q, K, N), also for a channel of one subcarrier."""
     if array.ndim < 2:
         raise ValueError(f"channel has shape {array.shape}, but {AXIS_ORDER}, or (K, N) for one subcarrier")
     if array.size == 0:
         raise ValueError(f"channel is empty: it has shape {array.shape}")
-    shape = (1, *array.shape) if array.ndim == 2 else array.shape
+    return (1, *array.shape) if array.ndim == 2 else array.shape
+
+
+def per_user(
+    value: Any, name: str, batch_shape: tuple[int, ...], users: int, *, allow_zero: bool = False
+) -> Floats:
+    """(B or 1, users)"""
+    values = positive_array(value, name, allow_zero=allow_zero)
+    each_item = (*batch_shape, 1, users)
+    if not broadcasts(values.shape, each_item):
+        per_item = f", or {each_item} for each item" if batch_shape else ""
+        raise ValueError(
+            f"{spelt(name)} has shape {values.shape}; it must be a scalar or one per user "
+            f"({users},){per_item}"
+        )
+    return np.array(np.broadcast_to(values, each_item if values.ndim > 2 else (1, users))).reshape(-1, users)
+
+
+def read_inputs(
+    array: NDArray[Any], targets: Any, noise_power: Any, served: Any = None, name: str = "target_snr"
+) -> Inputs:
+    shape = grid_shape(array)
     links = shape[:-1]
     mask = schedule(served, links)
     packed = np.ascontiguousarray(array, dtype=np.complex64 if array.dtype == np.complex64 else np.complex128)

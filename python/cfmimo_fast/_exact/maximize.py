@@ -8,11 +8,12 @@ from numpy.typing import DTypeLike
 from .._channels.intake import channel_array
 from .._options import PAPER_MODEL, OnInfeasible, Processing, read_settings
 from .._radio.power import PowerModel
+from .._radio.receivers import Receivers
 from .._util import checks
-from .._util.arrays import Floats, broadcasts
 from .._util.spelling import spelt
 from .call import Call, Objective, Quantity
-from .inputs import Inputs, read_inputs
+from .inputs import per_user, read_inputs
+from .rate import read_receivers, receiver_call
 from .run import run
 from .sinr import rules_of, sinr_call
 from .solution import BatchSolution, Solution, solution_of
@@ -29,6 +30,7 @@ def maximize(
     user_weights: Any = None,
     sinr_floor: Any = None,
     *,
+    receivers: Receivers | None = None,
     antennas_per_ap: Any = None,
     served: Any = None,
     max_iter: int | None = None,
@@ -48,6 +50,9 @@ def maximize(
     The SINR is the hardening bound of `solve_sinr`. A user's rate is ``log2(1 + SINR)``, times the share of
     the subcarriers that serve them. Users who end with no power are left out of `Solution.served`.
 
+    With ``receivers`` the rates are those of `solve_rate`, and so are the shapes and the meaning of ``gap``
+    and ``converged``. Every optimum is then local.
+
     Args:
         channel: (Q, K, N) estimates, (K, N) or a batch, as in `solve_sinr`.
         objective: What `Solution.value` is, and what ``gap`` then certifies.
@@ -57,6 +62,7 @@ def maximize(
             within the limits gives every served user more than their SINR over ``1 - gap``.
             "energy_efficiency" is that sum for each watt of network power. The optimum is local, but no
             precoder on the same antennas reaches these SINRs with under ``1 - gap`` of the amplifiers' power.
+            "min_rate" is the least rate over its user's weight. It needs ``receivers``.
         noise_power: Watts on one subcarrier, as in `solve_sinr`.
         error_covariance: ``E[e^H e]`` of each link's row, as in `solve_sinr`. None is perfect knowledge.
         clusters: (K, L) booleans that say who may serve whom, or n for each user's n strongest APs.
@@ -66,6 +72,7 @@ def maximize(
             are targets, and the value is the factor by which all of them can be raised.
         sinr_floor: The least linear SINR of each user, shaped like the weights, with zero for none. It is not
             for "min_sinr".
+        receivers: None for the hardening bound, or users who track their channel.
         antennas_per_ap: One count for all APs, or one for each, as in `solve_sinr`.
         served: Booleans, (K,), (Q, K) or (..., Q, K): who is scheduled where.
         max_iter: The most passes over the channel for one set of users and APs; by default 1000.
@@ -103,6 +110,7 @@ def maximize(
     """
     settings = read_settings(locals())
     checks.choice(objective, "objective", get_args(Quantity))
+    _check_model(objective, receivers is not None, sinr_floor is not None)
     if objective == "min_sinr" and sinr_floor is not None:
         raise ValueError(
             f"{spelt('sinr_floor')} is for the sum rate and bits per joule; for the least SINR give "
@@ -110,28 +118,38 @@ def maximize(
         )
     if objective == "energy_efficiency":
         settings.minimize = "network"
-    inputs = read_inputs(channel_array(channel), 1.0, noise_power, served)
-    weights = _per_user(1.0 if user_weights is None else user_weights, "user_weights", inputs)
-    floors = None if sinr_floor is None else _per_user(sinr_floor, "sinr_floor", inputs, allow_zero=True)
-    call = sinr_call("maximize", settings, inputs, Objective(objective, weights, floors))
+    if receivers is None:
+        inputs, layout = read_inputs(channel_array(channel), 1.0, noise_power, served), None
+    else:
+        inputs, layout = read_receivers(channel, noise_power, receivers, settings)
+    shape = inputs.batch_shape, inputs.channel.shape[-2] if layout is None else len(layout.antennas)
+    weights = per_user(1.0 if user_weights is None else user_weights, "user_weights", *shape)
+    floors = None if sinr_floor is None else per_user(sinr_floor, "sinr_floor", *shape, allow_zero=True)
+    aim = Objective(objective, weights, floors)
+    call = (
+        receiver_call("maximize", settings, inputs, layout, aim)
+        if layout
+        else sinr_call("maximize", settings, inputs, aim)
+    )
     if objective != "energy_efficiency":
         _check_limits(call, objective)
     outcome = run(call)
-    return solution_of(outcome, rules_of(outcome))
+    return solution_of(outcome, () if layout else rules_of(outcome))
 
 
-def _per_user(value: Any, name: str, inputs: Inputs, *, allow_zero: bool = False) -> Floats:
-    """(B or 1, K)"""
-    values = checks.positive_array(value, name, allow_zero=allow_zero)
-    users = inputs.channel.shape[-2]
-    each_item = (*inputs.batch_shape, 1, users)
-    if not broadcasts(values.shape, each_item):
-        per_item = f", or {each_item} for each item" if inputs.batch_shape else ""
+def _check_model(objective: Quantity, has_receivers: bool, has_floors: bool) -> None:
+    if objective == "min_rate" and not has_receivers:
         raise ValueError(
-            f"{spelt(name)} has shape {values.shape}; it must be a scalar or one per user "
-            f"({users},){per_item}"
+            f"{spelt('objective', objective)} needs {spelt('receivers')}; under the hardening bound, "
+            f"{spelt('objective', 'min_sinr')} gives the fairest rates"
         )
-    return np.array(np.broadcast_to(values, each_item if values.ndim > 2 else (1, users))).reshape(-1, users)
+    if has_receivers and (objective == "min_sinr" or has_floors):
+        asked = spelt("sinr_floor") if has_floors else spelt("objective", objective)
+        raise ValueError(
+            f"{asked} is for the hardening bound, which gives each user one SINR. With "
+            f"{spelt('receivers')} it differs between streams and subcarriers; "
+            f"for fairness use {spelt('objective', 'min_rate')}"
+        )
 
 
 def _check_limits(call: Call, objective: str) -> None:

@@ -19,6 +19,7 @@ from .._options import (
 from .._radio.estimation_error import as_error_array, estimation_error, implied_counts
 from .._radio.grid import booleans, mean_where_served
 from .._radio.power import PowerModel
+from .._radio.receivers import Layout
 from .._util.arrays import Booleans, Floats, Integers, broadcasts, sum_per_ap
 from .._util.checks import switched_off, whole_number
 from .._util.spelling import spelt
@@ -124,7 +125,11 @@ def solve_sinr(
 
 
 def sinr_call(
-    function: Function, settings: Settings, inputs: Inputs, objective: Objective | None = None
+    function: Function,
+    settings: Settings,
+    inputs: Inputs,
+    objective: Objective | None = None,
+    receivers: Layout | None = None,
 ) -> Call:
     """A solver's call, with what is known of the estimates and by whom."""
     clusters = settings.clusters
@@ -134,7 +139,7 @@ def sinr_call(
     if counts is None:
         counts = _inferred_counts(error, mask, inputs, settings, objective)
 
-    call = solver_call(function, settings, inputs, counts)._replace(objective=objective)
+    call = solver_call(function, settings, inputs, counts)._replace(objective=objective, receivers=receivers)
     if error is not None:
         call = _with_error(call, error)
     if clusters is not None:
@@ -224,6 +229,8 @@ def _strongest(call: Call, clusters: Any) -> Booleans:
     parts = rows.view(rows.real.dtype)
     with np.errstate(all="ignore"):  # the core names what is not finite
         gains = sum_per_ap(np.einsum("bqkn,bqkn->bkn", parts, parts, dtype=float), 2 * counts)
+    if layout := call.receivers:
+        gains = layout.for_rows(np.add.reduceat(gains, layout.first_rows, axis=-2), -2)
     return np.asarray(np.argsort(np.argsort(-gains, axis=-1, kind="stable"), axis=-1) < size)
 
 

@@ -11,6 +11,7 @@ from .._channels.intake import channel_array
 from .._options import read_settings
 from .._radio import link
 from .._radio.power import LIMIT_SLACK, warn_above_limits
+from .._radio.receivers import Layout, layout_of
 from .._util.arrays import Booleans, Complexes, Floats, Integers, sum_per_ap
 from .fields import KEYS, PER_ITEM, SHARED, Bool, Fields, Float, Int, Str
 from .rule import Rule, apply_rule
@@ -27,19 +28,35 @@ class _Precoding(Fields[Bool, Float, Int, Str]):
 
     @property
     def optimum(self) -> Literal["global", "local"] | None:
-        """Which kind of optimum `maximize` seeks for this objective. None for other solvers."""
+        """Which kind of optimum `maximize` or `solve_rate` seeks. None for other solvers."""
+        if self.receivers:
+            return "local"
         return self.objective and ("global" if self.objective == "min_sinr" else "local")
 
     @property
     def served(self) -> Booleans:
-        """(Q, K) who is served on each subcarrier: the schedule, less those who were excluded."""
+        """(Q, K) who is served on each subcarrier: the schedule, less those who were excluded.
+
+        With `receivers` it has a column for each user, and `stream_power` shows which streams are in use."""
+        layout = self._layout
+        return self._served_rows if layout is None else self._served_rows[..., layout.first_rows]
+
+    @property
+    def _layout(self) -> Layout | None:
+        subcarriers, _, rows = self.precoder.shape[-3:]
+        return layout_of(self.receivers, subcarriers, rows) if self.receivers else None
+
+    @property
+    def _served_rows(self) -> Booleans:
         grid = (*self.precoder.shape[:-2], self.precoder.shape[-1])
         return np.ones(grid, bool) if self._served is None else self._served
 
     @property
     def user_rates(self) -> Floats | None:
         """(K,) bit/s/Hz that the targets are worth: the mean of ``log2(1 + target)`` over all subcarriers,
-        with zero where a user is not served. None for zero forcing that release 0.2.0 or earlier stored."""
+        with zero where a user is not served. With `receivers`, each user's rate as it is delivered.
+
+        None for zero forcing that release 0.2.0 or earlier stored."""
         if self._user_rates is not None or (targets := self._of_rules("target_sinr")) is None:
             return self._user_rates
         return np.asarray(self.served.mean(axis=-2) * np.log2(1 + targets))
@@ -48,6 +65,7 @@ class _Precoding(Fields[Bool, Float, Int, Str]):
     def _serving(self) -> Booleans:
         """(K, L), or (K, 1) without clusters: whom each AP serves while it is on."""
         is_served, clusters = np.asarray(self.served.any(axis=-2))[..., None], self._of_rules("clusters")
+        clusters = self._clusters if clusters is None else clusters
         return is_served if clusters is None else is_served & clusters
 
     def _of_rules(self, name: str) -> NDArray[Any] | None:
@@ -57,6 +75,10 @@ class _Precoding(Fields[Bool, Float, Int, Str]):
             return None
         stacked = np.stack([np.zeros_like(first) if value is None else value for value in values])
         return stacked.reshape(self.weights.shape[:-1] + first.shape)
+
+    @property
+    def _local_note(self) -> str:
+        return "optimum='local', " if self.receivers else ""
 
     @property
     def stream_power(self) -> Floats:
@@ -74,6 +96,8 @@ class _Precoding(Fields[Bool, Float, Int, Str]):
     def sinr(self, channel: Any, noise_power: Any) -> Floats:
         """(Q, K) linear SINR that this precoder achieves, for receivers that know their channel.
 
+        With `receivers`, it is that of each column's stream after its user's linear MMSE receiver.
+
         Args:
             channel: (Q, K, N), which may differ from the one that it was made for.
             noise_power: Watts, as in `solve`.
@@ -84,6 +108,10 @@ class _Precoding(Fields[Bool, Float, Int, Str]):
             >>> solution.sinr(drop.channel, 2 * drop.noise_power)[0].round(6)
             array([1.5, 3.5])
         """
+        if layout := self._layout:
+            return link.mmse_sinr(
+                channel_array(channel), self.precoder, self._served_rows, noise_power, layout
+            )
         return link.sinr(channel_array(channel), self.precoder, self.served, noise_power)
 
     def hardening_sinr(self, channel: Any, noise_power: Any, error_covariance: Any = None) -> Floats:
@@ -103,11 +131,11 @@ class _Precoding(Fields[Bool, Float, Int, Str]):
         """
         rows = channel_array(channel)
         return link.hardening_sinr(
-            rows, self.precoder, self.served, noise_power, error_covariance, self.antennas_per_ap
+            rows, self.precoder, self._served_rows, noise_power, error_covariance, self.antennas_per_ap
         )
 
     def rate(self, channel: Any, noise_power: Any) -> Floats:
-        """(Q, K) ``log2(1 + sinr)``, in bits per channel use.
+        """(Q, K) ``log2(1 + sinr)``, in bits per channel use. No SINR counts above a ``max_sinr``.
 
         Args:
             channel: (Q, K, N), as in `sinr`.
@@ -119,7 +147,8 @@ class _Precoding(Fields[Bool, Float, Int, Str]):
             >>> solution.rate(drop.channel, drop.noise_power).mean(axis=0).round(6)
             array([2., 3.])
         """
-        rate: Floats = np.log1p(self.sinr(channel, noise_power)) / np.log(2)
+        highest = self.receivers and self.receivers.max_sinr
+        rate: Floats = np.log1p(np.minimum(self.sinr(channel, noise_power), highest or np.inf)) / np.log(2)
         return rate
 
 
@@ -148,6 +177,9 @@ class Solution(_Precoding[bool, float, int, str]):
         proven_best (bool | None): After a network search, True if no set of whole APs, with all their
             circuits on, consumes less, to a relative 1e-4; False if this is only the best that was found.
             Otherwise None.
+        receivers: Those that it is for, or None. With receivers the optimum is local, and nothing is
+            certified: ``converged`` means that the rates and limits hold, ``gap`` is the share by which
+            further steps promise to improve it, and ``residual`` is the worst relative shortfall of a rate.
         objective: From `maximize`, what was maximised. Otherwise None.
         value (float | None): From `maximize`, the objective's value; that function also says what ``gap``
             then means.
@@ -175,18 +207,22 @@ class Solution(_Precoding[bool, float, int, str]):
         """Channel coefficients that the active APs send over the fronthaul: none with local processing."""
         if self.rule and self.rule.processing == "local":
             return 0
-        served, active = self.served, self.active_aps
+        served, active = self._served_rows, self.active_aps
+        clusters = self.rule.clusters if self.rule else self._clusters
+        if clusters is not None and (layout := self._layout):
+            clusters = layout.for_rows(clusters, 0)
         needed = (
-            served @ self.rule.clusters[:, active] if self.rule else np.ones((len(served), len(active)), bool)
+            np.ones((len(served), len(active)), bool) if clusters is None else served @ clusters[:, active]
         )
         return int(served.sum(axis=1) @ needed @ self.antennas_per_ap[active])
 
     @property
     def fronthaul_links(self) -> int:
         """The pairs of a user and an AP over which data flows."""
-        return int(
-            np.count_nonzero(sum_per_ap(np.asarray(self.precoder.any(axis=0)).T, self.antennas_per_ap))
-        )
+        used = np.asarray(self.precoder.any(axis=0)).T
+        if layout := self._layout:
+            used = np.logical_or.reduceat(used, layout.first_rows)
+        return int(np.count_nonzero(sum_per_ap(used, self.antennas_per_ap)))
 
     def precode(
         self, channel: Any, *, ap: int | None = None, threads: int | None = None
@@ -214,8 +250,8 @@ class Solution(_Precoding[bool, float, int, str]):
         """
         if self.rule is None:
             raise ValueError(
-                "only solve_sinr and maximize give a rule to apply; for zero forcing on another channel, "
-                "call solve with initial=solution, or use a plan"
+                "only the hardening bound gives a rule to apply; for zero forcing or receivers "
+                "on another channel, solve again with initial=solution, or use a plan"
             )
         settings = read_settings({"threads": threads, "dtype": self.precoder.dtype})
         outcome, rule = apply_rule(
@@ -233,7 +269,11 @@ class Solution(_Precoding[bool, float, int, str]):
         power, served = self.antenna_power, np.asarray(self.served.any(axis=0))
         users = "" if served.all() else f"users_served={served.sum()} of {len(served)}, "
         proven = "" if self.proven_best is None else f"proven_best={self.proven_best}, "
-        reached = f"{self.objective}={self.value:.5g} ({self.optimum} optimum), " if self.objective else ""
+        reached = (
+            f"{self.objective}={self.value:.5g} ({self.optimum} optimum), "
+            if self.objective
+            else self._local_note
+        )
         return (
             f"Solution(status={self.status!r}, {reached}"
             f"active_aps={len(self.active_aps)} of {len(self.antennas_per_ap)}, {proven}{users}"
@@ -284,7 +324,9 @@ class BatchSolution(_Precoding[Booleans, Floats, Integers, NDArray[np.str_]]):
         names, counts = np.unique(self.status, return_counts=True)
         statuses = dict(zip(names.tolist(), counts.tolist(), strict=True))
         proven = "" if self.proven_best is None else f"proven_best={self.proven_best.sum()} of {len(self)}, "
-        sought = f"objective={self.objective!r} ({self.optimum} optima), " if self.objective else ""
+        sought = (
+            f"objective={self.objective!r} ({self.optimum} optima), " if self.objective else self._local_note
+        )
         return (
             f"BatchSolution(shape={self.gap.shape}, status={statuses}, {sought}{proven}"
             f"peak_antenna_power={self.antenna_power.max():.4g} W)"
@@ -321,8 +363,12 @@ def solution_of(outcome: Outcome, rules: tuple[Rule | None, ...] = ()) -> Soluti
         "antennas_per_ap": call.antennas_per_ap,
         "gap_scope": "chosen antennas" if has_chosen else "all antennas",
         "objective": call.objective and call.objective.quantity,
+        "receivers": call.receivers and call.receivers.as_receivers(),
     }
-    given: dict[str, Any] = {**output, "served": outcome.served, "status": outcome.statuses}
+    given: dict[str, Any] = {**output, "served": outcome.served, "status": outcome.statuses, "clusters": None}
+    if call.receivers and call.clusters is not None:
+        of_users = call.clusters[:, call.receivers.first_rows]
+        given["clusters"] = np.broadcast_to(of_users, (len(outcome.statuses), *of_users.shape[1:]))
     for name, (dtype, _, only_if, _) in PER_ITEM.items():
         if (values := given[KEYS[name]]) is None or (only_if and not only_if(call)):
             fields[name] = None

@@ -1,4 +1,5 @@
-"""Result files. The rule of `solve_sinr` is in the variables that start with ``rule_``."""
+"""Result files. The rule of `solve_sinr` is in the variables that start with ``rule_``, and receivers are
+in those that start with ``receivers_``."""
 
 import json
 import math
@@ -16,15 +17,16 @@ from .._exact.fields import KEYS, PER_ITEM, SHARED, Fields, GapScope, Item, item
 from .._exact.rule import Rule
 from .._exact.solution import BatchSolution, Solution
 from .._options import Processing
+from .._radio.receivers import Layout, layout_of
 from .._util.arrays import sum_per_ap
 from .._util.atomic import atomic_path, check_writable
 from .._util.checks import antenna_counts, choice
-from .._util.errors import InfeasibleError
+from .._util.errors import InfeasibleError, unproved
 from .._version import __version__
 from .array_file import MAX_BYTES, ArrayFile, FilePath, open_arrays
 
 FORMAT = "cfmimo-solution"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 LARGEST_MAT_VARIABLE = 2**31 - 2**10  # MATLAB's limit for version 5 files, less the variable's header
 ARRAYS = {name: item for name, item in PER_ITEM.items() if item.stored}
 
@@ -73,7 +75,10 @@ def write_result(path: FilePath, solution: Solution | BatchSolution, extras: Map
 
 def _contents(solution: Solution | BatchSolution) -> dict[str, Any]:
     active = np.argwhere(sum_per_ap(solution.antenna_power, solution.antennas_per_ap))
-    fields = {KEYS.get(name, name): getattr(solution, name) for name in (*ARRAYS, *SHARED)}
+    fields = {
+        KEYS.get(name, name): getattr(solution, name) for name in (*ARRAYS, *SHARED) if name != "receivers"
+    }
+    layout = solution._layout._asdict() if solution._layout else {}
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -83,7 +88,8 @@ def _contents(solution: Solution | BatchSolution) -> dict[str, Any]:
         "errors": json.dumps(error_records(solution)),
         "status": " ".join(np.ravel(solution.status).tolist()),
         **{name: value for name, value in fields.items() if value is not None},
-        "served": solution.served,  # also where everyone is served everywhere
+        "served": solution._served_rows,  # also where everyone is served everywhere
+        **{f"receivers_{name}": value for name, value in layout.items()},
         **_rule_contents(solution._rules),
     }
 
@@ -96,6 +102,7 @@ def error_records(solution: Solution | BatchSolution) -> list[dict[str, Any]]:
             "message": str(error),
             "backoff_db": getattr(error, "backoff_db", None),
             "users": getattr(error, "users", []),
+            **({"rate_factor": factor} if (factor := getattr(error, "rate_factor", None)) else {}),
         }
         for item, error in errors.items()
     ]
@@ -131,6 +138,12 @@ def _solution(file: ArrayFile, version: int) -> Solution | BatchSolution:
     batch, counts = shape[:-3], antenna_counts(file.numbers("antennas_per_ap").ravel(), shape[-2])
     sizes = dict(zip("QNK", shape[-3:], strict=True), L=len(counts), M=int(counts.max()))
     fields: dict[str, Any] = {"gap_scope": choice(file.text("gap_scope"), "gap_scope", get_args(GapScope))}
+    sizes["U"] = sizes["K"]
+    if "receivers_antennas" in file.variables:
+        read = [_shaped(file, f"receivers_{name}", (-1,), np.int64) for name in Layout._fields[:3]]
+        layout = Layout(read[0], read[1], read[2], float(_shaped(file, "receivers_max_sinr", (), float)))
+        fields["receivers"] = layout.as_receivers()
+        sizes["U"] = len(layout_of(fields["receivers"], sizes["Q"], sizes["K"]).antennas)
     # Fields with a default may be missing, except for these.
     expected = {"served": version >= 2, "value": "objective" in file.variables}
     for name, item in ARRAYS.items():
@@ -161,8 +174,9 @@ def _errors(
             item = tuple(record["item"])
             np.ravel_multi_index(item, batch)
             if status is None or status[item] == "infeasible":
-                errors[item] = InfeasibleError(
-                    record["message"], record["backoff_db"], record.get("users", ())
+                refusal = InfeasibleError(record["message"], record["backoff_db"], record.get("users", ()))
+                errors[item] = (
+                    unproved(refusal, record["rate_factor"]) if "rate_factor" in record else refusal
                 )
             else:
                 errors[item] = ValueError(record["message"])

@@ -9,7 +9,7 @@ from .._exact.native import core
 from .._options import Settings
 from .._radio.statistics import KroneckerStatistics, Statistics
 from .._util.arrays import Floats, Integers, sum_per_ap
-from .._util.errors import InfeasibleError, backoff_error
+from .._util.errors import InfeasibleError, backoff_error, unproved
 from .._util.spelling import spelt
 from .call import PlanCall, plan_call
 from .feasibility import AntennaSupply
@@ -108,10 +108,12 @@ class Planner:
             if not supply.suffices(np.arange(len(self._counts))):
                 raise supply.error()
         if not output["backoff_db"]:
-            raise InfeasibleError(
-                "the statistics do not separate the users in double precision: some users have antennas only "
-                "through vanishing gains or eigenvalues, or the gains are out of all proportion to "
-                "noise_power"
+            raise unproved(
+                InfeasibleError(
+                    "the statistics do not separate the users in double precision: some users have antennas "
+                    "only through vanishing gains or eigenvalues, or the gains are out of all proportion to "
+                    "noise_power"
+                )
             )
         call = self._call
         kinds = ("antenna", "power_limit", call.power_limit), ("AP", "ap_power_limit", call.ap_power_limit)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._util.arrays import Booleans, Floats, as_numeric, broadcasts, first_index
+from .._util.arrays import Booleans, Floats, Integers, as_numeric, broadcasts, first_index
 from .._util.checks import positive_array, real_array
 from .._util.spelling import spelt
 from .._util.warn import warn_caller
@@ -90,6 +90,12 @@ def noise_powers(noise_power: Any, shape: tuple[int, ...], served: Booleans | No
         )
     _check_link_shape(noise.shape, shape, "noise_power")
     return noise
+
+
+def noise_for_rows(noise_power: Any, antennas: Integers) -> Floats:
+    """Noise that is given for each user, for each of their ``antennas``. Any other stays as it is."""
+    noise = real_array(noise_power, "noise_power")
+    return noise.repeat(antennas, axis=-1) if noise.shape[-1:] == antennas.shape != (1,) else noise
 
 
 def _along_batch(noise_power: Any, shape: tuple[int, ...]) -> Any:

@@ -7,13 +7,33 @@ from numpy.typing import NDArray
 
 from .._util.arrays import Booleans, Complexes, Floats, Integers, batch_index, first_index
 from .estimation_error import as_error_array, estimation_error, implied_counts, mean_leakage
-from .grid import mean_where_served, noise_powers
+from .grid import mean_where_served, noise_for_rows, noise_powers
+from .receivers import Layout
 
 
 def sinr(rows: NDArray[Any], precoder: NDArray[Any], served: Booleans, noise_power: Any) -> Floats:
     gain, interference = _received(rows, precoder, served)
     noise = noise_powers(noise_power, gain.shape, np.broadcast_to(served, gain.shape))
     return np.asarray(np.abs(gain) ** 2 / (interference + noise))
+
+
+def mmse_sinr(
+    rows: NDArray[Any], precoder: NDArray[Any], served: Booleans, noise_power: Any, layout: Layout
+) -> Floats:
+    """(..., Q, K) of each column's stream, after the linear MMSE receiver on its user's rows."""
+    received = _product(rows, precoder, served)
+    links = received.shape[:-1]
+    noise = noise_powers(noise_for_rows(noise_power, layout.antennas), links, np.broadcast_to(served, links))
+    received /= np.sqrt(noise)[..., None]
+    found = np.empty(links)
+    for first, count in zip(layout.first_rows.tolist(), layout.antennas.tolist(), strict=True):
+        heard = received[..., first : first + count, :]
+        for stream in range(first, first + count):
+            # Subtracting the stream from the total would cancel away small interference.
+            own, others = heard[..., stream, None], np.delete(heard, stream, axis=-1)
+            covariance = np.eye(count) + others @ others.conj().swapaxes(-1, -2)
+            found[..., stream] = np.sum(own.conj() * np.linalg.solve(covariance, own), axis=(-2, -1)).real
+    return found
 
 
 def hardening_sinr(
@@ -52,6 +72,10 @@ def hardening_bound(
 
 def _received(rows: NDArray[Any], precoder: NDArray[Any], served: Booleans) -> tuple[Complexes, Floats]:
     """(..., Q, K) gains of the users' own streams, and powers of the others."""
+    return gain_and_interference(_product(rows, precoder, served))
+
+
+def _product(rows: NDArray[Any], precoder: NDArray[Any], served: Booleans) -> Complexes:
     subcarriers, antennas, users = precoder.shape[-3:]
     shape = (1, *rows.shape) if rows.ndim == 2 else rows.shape
     batches_fit = all(
@@ -65,7 +89,7 @@ def _received(rows: NDArray[Any], precoder: NDArray[Any], served: Booleans) -> t
         rows = np.where(served[..., None], rows, 0)
     if not (finite := np.isfinite(rows)).all():
         raise ValueError(f"channel has NaN or infinity at index {first_index(~finite)}")
-    return gain_and_interference(rows @ precoder)
+    return np.asarray(rows @ precoder)
 
 
 def gain_and_interference(received: Complexes) -> tuple[Complexes, Floats]:

@@ -13,6 +13,9 @@ class InfeasibleError(ValueError):
     Attributes:
         backoff_db: Where lower targets would help, a fall of all of them that does. Otherwise None.
         users: The users that the message names.
+        proved: False if no precoder was found, though one may exist, as for the rates of `solve_rate`.
+        rate_factor: From `solve_rate`, a factor on all target rates at which the same call succeeds.
+            Otherwise None.
 
     Examples:
         >>> try:
@@ -21,6 +24,9 @@ class InfeasibleError(ValueError):
         ...     print(error.users)
         [1]
     """
+
+    proved = True
+    rate_factor: float | None = None
 
     def __init__(self, message: str, backoff_db: float | None = None, users: Iterable[int] = ()) -> None:
         super().__init__(message)
@@ -43,6 +49,11 @@ def advise_exclusion(before: str = "") -> str:
 def backoff_error(finding: str, backoff_db: float, aims: str = "targets") -> InfeasibleError:
     shown = np.ceil(100 * backoff_db) / 100  # up, so that the number in the message suffices too
     return InfeasibleError(f"{finding}: all {aims} must drop by about {shown:g} dB", backoff_db)
+
+
+def unproved(error: InfeasibleError, rate_factor: float | None = None) -> InfeasibleError:
+    error.proved, error.rate_factor = False, rate_factor
+    return error
 
 
 def out_of_memory(task: str, part_bytes: Mapping[str, int]) -> MemoryError:

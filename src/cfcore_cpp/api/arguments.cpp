@@ -5,6 +5,7 @@
 #include <stdexcept>
 
 #include "api/switched_off.hpp"
+#include "models/rates/model.hpp"
 #include "models/units.hpp"
 
 namespace cfcore {
@@ -145,9 +146,48 @@ void check_covariances(const Problem& problem, const Knowledge& knowledge) {
   }
 }
 
-void check_objective(const Problem& problem, const Objective& objective, const Options& options) {
+void check_receivers(const Problem& problem, const Knowledge& knowledge, const Receivers& receivers,
+                     Index users) {
+  const auto add_up_to = [](const std::vector<std::ptrdiff_t>& counts, Index total) {
+    for (const Index count : counts) total = count > 0 && count <= total ? total - count : -1;
+    return counts.empty() || total == 0;
+  };
+  require(add_up_to(receivers.antennas, problem.users),
+          "the receivers' antennas must be positive and add up to the channel's rows");
+  require(add_up_to(receivers.bundles, problem.subcarriers),
+          "the bundles must be positive and add up to the subcarriers");
+  require(receivers.streams.empty() || length(receivers.streams) == users,
+          "streams must have one value per user");
+  require(receivers.max_sinr > 0, "max_sinr must be positive");
+  require(knowledge.processing == Processing::central, "receivers need central processing");
+  const StreamLayout layout = make_layout(problem, {receivers.antennas, {}, receivers.bundles});
+  const Index aps = length(antenna_counts(problem));
+  for (Index user = 0; user < users; ++user) {
+    const Index first = layout.first_row[user], end = layout.first_row[user + 1];
+    require(
+        receivers.streams.empty() || (receivers.streams[user] > 0 && receivers.streams[user] <= end - first),
+        "a user's streams must be from 1 to their antennas");
+    for (Index row = first; row < end; ++row) {
+      const auto cluster = knowledge.clusters.begin();
+      require(knowledge.clusters.empty() ||
+                  std::equal(cluster + first * aps, cluster + (first + 1) * aps, cluster + row * aps),
+              "a user's rows must have the same cluster");
+      for (Index bundle = 0, q = 0; bundle < layout.bundles() && !problem.served.empty(); ++bundle) {
+        for (; q < layout.first_subcarrier[bundle + 1]; ++q)
+          require(is_served(problem, q, row) == layout.is_served(bundle, user),
+                  "served must be the same for a user's rows and within a bundle");
+      }
+    }
+  }
+}
+
+void check_objective(const Problem& problem, const Objective& objective, const Options& options, Index users,
+                     bool has_receivers) {
+  require(has_receivers ? objective.quantity != Quantity::min_sinr && objective.sinr_floor.empty()
+                        : objective.quantity != Quantity::min_rate,
+          "min_rate needs receivers, and min_sinr and sinr_floor are for the hardening bound");
   const auto is_per_user = [&](const Reals& values, bool (*valid)(double)) {
-    return values.empty() || holds(values, 1, valid) || holds(values, problem.users, valid);
+    return values.empty() || holds(values, 1, valid) || holds(values, users, valid);
   };
   require(is_per_user(objective.user_weights, positive),
           "user_weights must be positive: one value, or one per user");
@@ -162,8 +202,9 @@ void check_objective(const Problem& problem, const Objective& objective, const O
   const Indices counts = antenna_counts(problem);
   for (Index ap = 0, n = 0; ap < length(counts); ++ap) {
     for (const Index end = n + counts[ap]; n < end; ++n)
-      require(is_finite(problem.power_limit, n) || is_finite(problem.ap_power_limit, ap),
-              "min_sinr and sum_rate need a finite power_limit or ap_power_limit for every antenna");
+      require(
+          is_finite(problem.power_limit, n) || is_finite(problem.ap_power_limit, ap),
+          "only energy_efficiency can do without a finite power_limit or ap_power_limit for every antenna");
   }
 }
 
@@ -172,17 +213,23 @@ void check_objective(const Problem& problem, const Objective& objective, const O
 void check(const Call& call) {
   if (call.function == Function::plan) return;  // only Python plans, and it has checked
   const Problem& problem = call.problem;
-  check_shared(problem, call.options, call.precoder, !call.objective);
+  check_shared(problem, call.options, call.precoder, !call.objective && !call.receivers);
   if (!call.knowledge) {
     require(problem.users <= problem.antennas || !problem.served.empty() || call.options.exclude,
             "there are more users than antennas");
     if (call.function == Function::precode) check_weights(problem, call.design->weights);
     return;
   }
-  require(call.objective || length(problem.target_snr) <= problem.users,
+  require(call.objective || call.receivers || length(problem.target_snr) <= problem.users,
           "the hardening bound takes one target for all users or one for each");
   check_sinr(problem, *call.knowledge, call.options);
-  if (call.objective) check_objective(problem, *call.objective, call.options);
+  const Index users =
+      call.receivers && !call.receivers->antennas.empty() ? length(call.receivers->antennas) : problem.users;
+  if (call.receivers) check_receivers(problem, *call.knowledge, *call.receivers, users);
+  if (call.target_rates)
+    require(holds(*call.target_rates, 1, positive) || holds(*call.target_rates, users, positive),
+            "target_rates must be positive: one value, or one per user");
+  if (call.objective) check_objective(problem, *call.objective, call.options, users, call.receivers);
   if (!call.has_checked_covariances) check_covariances(problem, *call.knowledge);
 }
 

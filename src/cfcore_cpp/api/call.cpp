@@ -15,6 +15,7 @@ Result dispatch(const Call& call, const Problem& problem, const Context& context
   if (call.function == Function::precode_sinr)
     return apply_rule(problem, *call.knowledge, *call.design, context);
   const auto solve_on = [&](const Problem& rest, const Knowledge& knowledge) {
+    if (call.receivers) return deliver_rates(rest, knowledge, call, context);
     if (call.function == Function::solve) return force_zeros(rest, context);
     if (call.function == Function::solve_sinr) return meet_sinr_targets(rest, knowledge, context);
     return maximize_objective(rest, knowledge, *call.objective, context);
@@ -26,7 +27,7 @@ Result dispatch(const Call& call, const Problem& problem, const Context& context
 }  // namespace
 
 Index default_passes(Function function, Method method) {
-  if (function == Function::maximize) return 1000;
+  if (function == Function::maximize || function == Function::solve_rate) return 1000;
   if (method == Method::fixed_point) return 100000;
   return function == Function::plan ? 2000 : 500;
 }

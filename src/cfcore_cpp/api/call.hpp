@@ -6,7 +6,7 @@
 
 namespace cfcore {
 
-enum class Function { solve, precode, solve_sinr, precode_sinr, maximize, plan };
+enum class Function { solve, precode, solve_sinr, precode_sinr, solve_rate, maximize, plan };
 
 // What `plan` takes beside a problem, which then has no channel and no targets.
 struct Planning {
@@ -24,6 +24,8 @@ struct Call {
   const Knowledge* knowledge = nullptr;
   const Result* design = nullptr;  // of which `precode` reads only the weights
   const Objective* objective = nullptr;
+  const Receivers* receivers = nullptr;
+  const Reals* target_rates = nullptr;
   const Planning* planning = nullptr;
   Columns columns = Columns::all;
   // Python checks the error covariances once, where a batch would otherwise factor them for each item.

@@ -34,4 +34,20 @@ Result maximize(const Problem& problem, const Knowledge& knowledge, const Object
   return run({Function::maximize, problem, options, precoder, &knowledge, nullptr, &objective});
 }
 
+Result solve_rate(const Problem& problem, const Knowledge& knowledge, const Receivers& receivers,
+                  const std::vector<double>& target_rates, const Options& options,
+                  std::complex<double>* precoder) {
+  Call call{Function::solve_rate, problem, options, precoder, &knowledge};
+  call.receivers = &receivers;
+  call.target_rates = &target_rates;
+  return run(call);
+}
+
+Result maximize(const Problem& problem, const Knowledge& knowledge, const Receivers& receivers,
+                const Objective& objective, const Options& options, std::complex<double>* precoder) {
+  Call call{Function::maximize, problem, options, precoder, &knowledge, nullptr, &objective};
+  call.receivers = &receivers;
+  return run(call);
+}
+
 }  // namespace cfcore

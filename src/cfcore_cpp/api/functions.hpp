@@ -16,6 +16,9 @@ Result apply_rule(const Problem& problem, const Knowledge& knowledge, const Resu
 // In maximize.cpp.
 Result maximize_objective(const Problem& problem, const Knowledge& knowledge, const Objective& objective,
                           const Context& context);
+// In rates.cpp, for a call with receivers.
+Result deliver_rates(const Problem& problem, const Knowledge& knowledge, const Call& call,
+                     const Context& context);
 // In plan.cpp.
 Result plan(const Problem& problem, const Planning& planning, const Context& context);
 

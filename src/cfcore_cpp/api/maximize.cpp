@@ -19,11 +19,6 @@ constexpr double returning_share = 1e-2;  // of a small weight or uplink power, 
 constexpr int most_rounds = 4;
 constexpr double least_round_gain = 10;
 
-Array per_user(const Reals& values, Index users, double otherwise) {
-  if (length(values) == users) return to_array(values);
-  return Array::Constant(users, values.empty() ? otherwise : values[0]);
-}
-
 // The problem with these targets. A user whose target is zero is not served.
 Problem with_targets(Problem problem, const Array& targets) {
   problem.target_snr = to_reals((targets > 0).select(targets, 1));

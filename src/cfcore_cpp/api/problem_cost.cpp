@@ -39,18 +39,18 @@ double lowest_positive_limit(const Problem& problem) {
   return lowest;
 }
 
-Limits make_limits(const Problem& problem, Model& model) {
+// `own_limit` turns the watts of a limit on an antenna, or on the AP that starts with it, into an amplitude.
+template <class Convert>
+Limits make_limits(const Problem& problem, Convert own_limit) {
   Limits limits;
   if (problem.power_limit.empty() && problem.ap_power_limit.empty()) return limits;
-  const Units& units = model.units();
   const double lowest = lowest_positive_limit(problem);
   limits.antenna = Array::Constant(problem.antennas, infinity);
   for (Index n = 0; n < length(problem.power_limit); ++n)
-    limits.antenna[n] = units.own_limit(std::max(problem.power_limit[n], lowest), n);
+    limits.antenna[n] = own_limit(std::max(problem.power_limit[n], lowest), n);
   const Indices counts = antenna_counts(problem);
   for (Index ap = 0, first = 0; ap < length(problem.ap_power_limit); first += counts[ap++]) {
-    const Budget budget{first, counts[ap],
-                        units.own_limit(std::max(problem.ap_power_limit[ap], lowest), first)};
+    const Budget budget{first, counts[ap], own_limit(std::max(problem.ap_power_limit[ap], lowest), first)};
     // Of two constraints that say the same, only one is kept, or their multipliers would be arbitrary.
     if (budget.size == 1) {
       limits.antenna[first] = std::min(limits.antenna[first], budget.limit);
@@ -61,7 +61,6 @@ Limits make_limits(const Problem& problem, Model& model) {
       }
     }
   }
-  bound_every_antenna(limits, model);
   return limits;
 }
 
@@ -93,6 +92,15 @@ Limits callers_limits(Limits limits, const Units& units) {
   return limits;
 }
 
+Limits callers_limits(const Problem& problem) {
+  return make_limits(problem, [](double watts, Index) { return std::sqrt(watts); });
+}
+
+Array per_user(const Reals& values, Index users, double otherwise) {
+  if (length(values) == users) return to_array(values);
+  return Array::Constant(users, values.empty() ? otherwise : values[0]);
+}
+
 std::shared_ptr<const AmplifierLaw> make_law(const Problem& problem, const Units& units) {
   const double unit = units.amplitude_unit();
   return has_square_root_law(problem) ? square_root_law(problem.antennas, unit * units.highest_price)
@@ -100,7 +108,10 @@ std::shared_ptr<const AmplifierLaw> make_law(const Problem& problem, const Units
 }
 
 Cost make_cost(const Problem& problem, Model& model) {
-  return {make_law(problem, model.units()), make_limits(problem, model)};
+  Limits limits =
+      make_limits(problem, [&](double watts, Index n) { return model.units().own_limit(watts, n); });
+  if (limits.any()) bound_every_antenna(limits, model);
+  return {make_law(problem, model.units()), std::move(limits)};
 }
 
 Reals user_rates(const Problem& problem) {

@@ -24,7 +24,11 @@ Cost make_cost(const Problem& problem, Model& model);
 std::shared_ptr<const AmplifierLaw> callers_law(const Problem& problem, double unit);
 // From the model's units to roots of watts.
 Limits callers_limits(Limits limits, const Units& units);
+// In roots of watts, and infinite where there is none.
+Limits callers_limits(const Problem& problem);
 
+// From one value for each user, one for all, or none.
+Array per_user(const Reals& values, Index users, double otherwise);
 // What the targets are worth, as Result::user_rates has it.
 Reals user_rates(const Problem& problem);
 // With nobody served yet.

@@ -110,7 +110,7 @@ Result serve(const Problem& problem, const ChannelUse& use, const Attempt& attem
       return channel.at(subcarrier, user, antenna) == 0.0 || (use.may_serve && !use.may_serve(user, antenna));
     });
   };
-  return serve_whom_possible(problem, context.options, is_silent, guarded, screen);
+  return serve_whom_possible(problem, context.options, guarded, {is_silent, screen});
 }
 
 }  // namespace cfcore

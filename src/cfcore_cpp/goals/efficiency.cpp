@@ -3,36 +3,28 @@
 #include <algorithm>
 #include <utility>
 
+#include "search/ap_moves.hpp"
+
 namespace cfcore {
 namespace {
 
-class EfficiencySearch {
-  static constexpr double rough_tol = 1e-2;        // until the APs and users are chosen
-  static constexpr Index most_passes = 15;         // for a trial
-  static constexpr std::size_t batch_divisor = 8;  // one in so many APs goes at a time, while that pays
-  static constexpr std::size_t candidates = 4;     // on each side of an exchange
+class EfficiencySearch final : public ApMoves {
+  static constexpr double rough_tol = 1e-2;  // until the APs and users are chosen
+  static constexpr Index most_passes = 15;   // for a trial
 
  public:
   EfficiencySearch(Model& model, const RateGoal& goal, const Effort& effort)
-      : model_(model), goal_(goal), effort_(effort) {}
+      : ApMoves(goal.network), model_(model), goal_(goal), effort_(effort) {}
 
   Allocation run(const Uplink& start) {
     settle(start, rough_tol);
     if (best_.value == 0) return finish();
-    // The weakest APs go many at a time while that pays, and then each is tried alone.
-    while (true) {
-      Indices aps = aps_weakest_first();
-      aps.resize(aps.size() / batch_divisor);
-      if (aps.size() < 2 || !try_move(aps, nobody)) break;
-    }
-    while (drop_one() || exchange_one()) continue;
+    search();
     settle(best_.uplink, effort_.tol);
     return finish();
   }
 
  private:
-  static constexpr Index nobody = -1;
-
   Allocation finish() {
     best_.passes = passes_;
     return std::move(best_);
@@ -46,10 +38,9 @@ class EfficiencySearch {
     if (found.value >= best_.value * (1 - effort_.tol)) best_ = std::move(found);
   }
 
-  Indices aps_weakest_first() const {
-    Indices aps = goal_.network.aps_on(best_.uplink.weights);
-    sort_descending(aps, -goal_.network.sum_per_ap(best_.amplitudes));
-    return aps;
+  // An AP that has weight counts as on, even if it sends nothing.
+  Array amplitudes() const override {
+    return (best_.uplink.weights > 0).select(best_.amplitudes.max(1e-300), 0);
   }
 
   // A link costs the same at any rate, so then every user is tried. Otherwise only the weakest is, for
@@ -61,27 +52,12 @@ class EfficiencySearch {
     return users;
   }
 
-  bool drop_one() {
-    const Indices aps = aps_weakest_first(), users = users_weakest_first();
-    return std::any_of(aps.begin(), aps.end(), [&](Index ap) { return try_move({ap}, nobody); }) ||
-           std::any_of(users.begin(), users.end(), [&](Index user) { return try_without_user(user); });
+  bool try_without_a_user() override {
+    const Indices users = users_weakest_first();
+    return std::any_of(users.begin(), users.end(), [&](Index user) { return try_without_user(user); });
   }
 
-  // The APs that went last were the most useful of those that are off.
-  bool exchange_one() {
-    Indices leavers = aps_weakest_first();
-    leavers.resize(std::min(leavers.size(), candidates));
-    const Indices newcomers(dropped_.rbegin(), dropped_.rbegin() + std::min(dropped_.size(), candidates));
-    for (const Index joining : newcomers) {
-      if (try_move({}, joining)) return true;
-      for (const Index leaving : leavers) {
-        if (try_move({leaving}, joining)) return true;
-      }
-    }
-    return false;
-  }
-
-  bool try_move(const Indices& leaving, Index joining) {
+  bool try_move(const Indices& leaving, Index joining) override {
     Uplink trial = best_.uplink;
     const auto typical = [](const Array& values) {
       return values.sum() / static_cast<double>(count_positive(values));
@@ -96,10 +72,7 @@ class EfficiencySearch {
       trial.powers = returns.select(typical(best_.uplink.powers), trial.powers);
     }
     for (const Index ap : leaving) goal_.network.aps[ap].of(trial.weights).setZero();
-    if (!try_from(trial)) return false;
-    dropped_.erase(std::remove(dropped_.begin(), dropped_.end(), joining), dropped_.end());
-    dropped_.insert(dropped_.end(), leaving.begin(), leaving.end());
-    return true;
+    return try_from(trial);
   }
 
   bool try_without_user(Index user) {
@@ -124,7 +97,6 @@ class EfficiencySearch {
   const RateGoal& goal_;
   const Effort& effort_;
   Allocation best_;
-  Indices dropped_;  // the APs that this search has switched off, in that order
   Index passes_ = 0;
 };
 

@@ -2,6 +2,7 @@
 #include "isa/kernels.hpp"
 
 #include "kernels/dense.hpp"
+#include "models/rates/bundled.hpp"
 #include "models/sinr/central.hpp"
 #include "models/sinr/local.hpp"
 #include "models/sinr/single_carrier.hpp"
@@ -22,10 +23,15 @@ std::unique_ptr<SinrKernel> sinr_kernel(const KernelContext& context, const Depl
   return std::make_unique<Central>(context, deployment);
 }
 
+std::unique_ptr<RateKernel> rate_kernel(const KernelContext& context, const StreamLayout& layout,
+                                        const Deployment& deployment) {
+  return std::make_unique<Bundled>(context, layout, deployment);
+}
+
 }  // namespace
 
 const Kernels& kernels() {
-  static constexpr Kernels table{add_product, factor_columns, zero_forcing_kernel, sinr_kernel};
+  static constexpr Kernels table{add_product, factor_columns, zero_forcing_kernel, sinr_kernel, rate_kernel};
   return table;
 }
 

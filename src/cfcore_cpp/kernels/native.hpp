@@ -23,7 +23,9 @@ struct MatrixProduct {
 // The table only hands these on, so it needs no more of the models than their names.
 class ZeroForcingKernel;
 class SinrKernel;
+class RateKernel;
 struct Deployment;
+struct StreamLayout;
 
 struct Kernels {
   void (*add_product)(const MatrixProduct& product);
@@ -32,6 +34,8 @@ struct Kernels {
   bool (*factor_columns)(double* matrix, Index stride, Index rows, Index columns, Interrupt& interrupt);
   std::unique_ptr<ZeroForcingKernel> (*zero_forcing_kernel)(const KernelContext& context);
   std::unique_ptr<SinrKernel> (*sinr_kernel)(const KernelContext& context, const Deployment& deployment);
+  std::unique_ptr<RateKernel> (*rate_kernel)(const KernelContext& context, const StreamLayout& layout,
+                                             const Deployment& deployment);
 };
 
 // The build that suits this processor: the one that is linked in, or the one that Python has chosen.

@@ -14,13 +14,22 @@ inline Function function_named(const std::string& name) {
   if (name == "precode") return Function::precode;
   if (name == "solve_sinr") return Function::solve_sinr;
   if (name == "precode_sinr") return Function::precode_sinr;
+  if (name == "solve_rate") return Function::solve_rate;
   if (name == "maximize") return Function::maximize;
   throw py::value_error("the core has no function " + name);
 }
 
 inline Quantity quantity_of(const py::object& objective) {
   if (objective.is_none() || has_choice(objective, "quantity", "min_sinr")) return Quantity::min_sinr;
+  if (has_choice(objective, "quantity", "min_rate")) return Quantity::min_rate;
   return has_choice(objective, "quantity", "sum_rate") ? Quantity::sum_rate : Quantity::energy_efficiency;
+}
+
+inline std::optional<Receivers> receivers_of(const py::object& layout) {
+  if (layout.is_none()) return std::nullopt;
+  const auto counts = [&](const char* name) { return PerItem<std::int64_t>(layout, name).whole<Index>(); };
+  return Receivers{counts("antennas"), counts("streams"), counts("bundles"),
+                   field(layout, "max_sinr").cast<double>()};
 }
 
 // Everything that is read from a call, so that its items can be run without the GIL.
@@ -31,6 +40,7 @@ class Batch {
 
   Function function() const { return function_; }
   Index items() const { return items_; }
+  Index users() const { return receivers_ ? length(receivers_->antennas) : problem_.users; }
   const Problem& problem() const { return problem_; }
   const Options& options() const { return options_; }
 
@@ -62,6 +72,9 @@ class Batch {
     Call call{function_, problem, options, target};
     if (function_ != Function::solve && function_ != Function::precode) call.knowledge = &knowledge;
     if (function_ == Function::maximize) call.objective = &objective;
+    const Reals target_rates = target_rates_.of(item);
+    if (function_ == Function::solve_rate) call.target_rates = &target_rates;
+    if (receivers_) call.receivers = &*receivers_;
     if (columns_ != problem.antennas) call.columns = Columns::weighted_only;
     call.has_checked_covariances = function_ != Function::precode_sinr;  // a rule may come from a file
     if (function_ == Function::precode || function_ == Function::precode_sinr) {
@@ -72,6 +85,7 @@ class Batch {
       // An item that was infeasible last time has no weights to start from.
       if (std::any_of(design.weights.begin(), design.weights.end(), [](double x) { return x > 0; })) {
         options.initial = std::move(design.weights);
+        options.initial_precoder = initial_precoder_.data_of(item);
         options.initial_uplink_power = std::move(design.uplink_power);
       }
     }
@@ -89,6 +103,7 @@ class Batch {
         options_(shared_options(call, settings, problem_)),
         processing_(has_choice(settings, "processing", "local") ? Processing::local : Processing::central),
         quantity_(quantity_of(field(call, "objective"))),
+        receivers_(receivers_of(field(call, "receivers"))),
         single_in_(py::isinstance<py::array_t<std::complex<float>, py::array::c_style>>(channel_)),
         target_snr_(inputs, "targets"),
         noise_power_(inputs, "noise"),
@@ -99,10 +114,12 @@ class Batch {
         variance_(call, "error_variance"),
         user_weights_(field(call, "objective"), "user_weights"),
         floors_(field(call, "objective"), "sinr_floor"),
+        target_rates_(call, "target_rates"),
         served_(inputs, "served"),
         clusters_(call, "clusters"),
         covariance_(call, "error_covariance"),
         mixing_(design, "mixing"),
+        initial_precoder_(design, "precoder"),
         items_(channel_.shape(0)),
         columns_(channel_.shape(3)),
         channel_data_(channel_.data()) {
@@ -131,11 +148,12 @@ class Batch {
   Options options_;
   Processing processing_;
   Quantity quantity_;
+  std::optional<Receivers> receivers_;
   bool single_in_, single_out_ = false;
   PerItem<double> target_snr_, noise_power_, weights_, powers_, uplink_, downlink_, variance_, user_weights_,
-      floors_;
+      floors_, target_rates_;
   PerItem<bool> served_, clusters_;
-  PerItem<Number> covariance_, mixing_;
+  PerItem<Number> covariance_, mixing_, initial_precoder_;
   std::optional<Knowledge> shared_knowledge_;  // if all items have the same
   Index items_, columns_;
   const void* channel_data_;

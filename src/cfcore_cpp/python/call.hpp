@@ -42,6 +42,7 @@ class PerItem {
   std::vector<Wanted> of(Index item) const {
     return std::vector<Wanted>(data_ + item * step_, data_ + item * step_ + count_);
   }
+  const Value* data_of(Index item) const { return data_ + item * step_; }
   bool is_shared() const { return step_ == 0; }
   // For an array that has no batch axis.
   template <class Wanted = Value>

@@ -47,7 +47,7 @@ inline py::dict make_output(const Batch& batch, const std::vector<Result>& resul
   output["precoder"] = batch.precoder;
   output["antenna_power"] = rows(results, &Result::antenna_power, antennas);
   output["weights"] = rows(results, &Result::weights, antennas);
-  output["user_rates"] = rows(results, &Result::user_rates, users);
+  output["user_rates"] = rows(results, &Result::user_rates, batch.users());
   output["sinr"] = rows(results, &Result::sinr, users);
   output["uplink_power"] = rows(results, &Result::uplink_power, users);
   output["downlink_power"] = rows(results, &Result::downlink_power, users);
@@ -68,6 +68,7 @@ inline py::dict make_output(const Batch& batch, const std::vector<Result>& resul
     py::dict failure;
     failure["limits_too_low"] = result.status == Status::limits_too_low;
     failure["targets_too_high"] = result.status == Status::targets_too_high;
+    failure["rate_factor"] = result.rate_factor;
     failure["subcarrier"] = result.subcarrier;
     failure["costliest_user"] = result.costliest_user;
     failure["backoff_db"] = result.backoff_db;

@@ -18,16 +18,22 @@ Verdict verdict_of(const Result& result) {
   return {result.stop == Stop::converged, is_blameless ? -1 : result.costliest_user};
 }
 
-// The problem's schedule has an entry for each link.
-Problem without_users(Problem problem, const Indices& users) {
+}  // namespace
+
+Problem without_users(Problem problem, const Indices& users, const Indices& first_rows) {
+  const Index rows = problem.users;
+  std::vector<bool> served(problem.subcarriers * rows);
+  for (Index link = 0; link < length(served); ++link)
+    served[link] = is_served(problem, link / rows, link % rows);
   for (const Index user : users) {
-    for (Index link = user; link < length(problem.served); link += problem.users)
-      problem.served[link] = false;
+    const Index first = first_rows.empty() ? user : first_rows[user],
+                end = first_rows.empty() ? user + 1 : first_rows[user + 1];
+    for (Index q = 0; q < problem.subcarriers; ++q)
+      std::fill_n(served.begin() + q * rows + first, end - first, false);
   }
+  problem.served = std::move(served);
   return problem;
 }
-
-}  // namespace
 
 Indices users_to_leave_out(Verdict verdict, const std::function<Verdict(const Indices&)>& judge) {
   Indices left_out;
@@ -44,21 +50,19 @@ Indices users_to_leave_out(Verdict verdict, const std::function<Verdict(const In
   return left_out;
 }
 
-Result serve_whom_possible(Problem problem, const Options& options, const Silence& is_silent,
-                           const Attempt& attempt, const Screen& screen) {
-  const Index users = problem.users;
-  std::vector<bool> scheduled(problem.subcarriers * users), heard = scheduled;
-  for (Index link = 0; link < length(heard); ++link) {
-    scheduled[link] = is_served(problem, link / users, link % users);
-    heard[link] = scheduled[link] && !is_silent(link / users, link % users);
-  }
-  problem.served = std::move(heard);
+Result serve_whom_possible(Problem problem, const Options& options, const Attempt& attempt,
+                           const ExclusionAids& aids) {
+  const auto without = [&](const Indices& users) { return without_users(problem, users, aids.first_rows); };
+  problem = without({});
+  const std::vector<bool> scheduled = problem.served;
+  for (Index link = 0; link < length(scheduled) && aids.is_silent; ++link)
+    problem.served[link] = scheduled[link] && !aids.is_silent(link / problem.users, link % problem.users);
 
   Result result;
   Index passes = 0;
   bool is_written = false;  // whether the precoder's memory holds that of `result`
   const auto judge = [&](const Indices& left_out) {
-    Result trial = attempt(without_users(problem, left_out), Purpose::trial);
+    Result trial = attempt(without(left_out), Purpose::trial);
     passes += trial.iterations;
     const Verdict verdict = verdict_of(trial);
     is_written = verdict.fits || result.stop != Stop::converged;
@@ -66,14 +70,14 @@ Result serve_whom_possible(Problem problem, const Options& options, const Silenc
     return verdict;
   };
   Verdict verdict = judge({});
-  if (screen && is_proved_out_of_reach(result)) {
-    const Admission admission = screen(problem);
+  if (aids.screen && is_proved_out_of_reach(result)) {
+    const Admission admission = aids.screen(problem);
     passes += admission.passes;
-    problem = without_users(problem, admission.left_out);
+    problem = without(admission.left_out);
     if (!admission.left_out.empty()) verdict = judge({});
   }
   const Indices left_out = users_to_leave_out(verdict, judge);
-  problem = without_users(problem, left_out);
+  problem = without(left_out);
   if (!is_written || !options.network.empty()) {
     result = attempt(problem, Purpose::answer);
     passes += result.iterations;

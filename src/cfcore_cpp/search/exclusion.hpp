@@ -33,10 +33,20 @@ using Screen = std::function<Admission(const Problem&)>;
 // Whether a link has no channel at all.
 using Silence = std::function<bool(Index subcarrier, Index user)>;
 
-// Drops the silent links, then the users whom the `screen` names, if there is one, and then whomever whole
-// solves show to be too many.
-Result serve_whom_possible(Problem problem, const Options& options, const Silence& is_silent,
-                           const Attempt& attempt, const Screen& screen);
+// What a model may add to an exclusion. Each part may be empty.
+struct ExclusionAids {
+  Silence is_silent;
+  Screen screen;
+  Indices first_rows = {};  // of each user and then the total, where users have several rows of the channel
+};
+
+// Drops the silent links, then the users whom the screen names, and then whomever whole solves show to be too
+// many.
+Result serve_whom_possible(Problem problem, const Options& options, const Attempt& attempt,
+                           const ExclusionAids& aids);
+
+// With a schedule that has an entry for each link. `first_rows` is as above.
+Problem without_users(Problem problem, const Indices& users, const Indices& first_rows = {});
 
 // Whether the result has a proof that the limits are too low or the targets too high.
 inline bool is_proved_out_of_reach(const Result& result) {

@@ -29,6 +29,19 @@ CFCORE_API Result solve_sinr(const Problem& problem, const Knowledge& knowledge,
 CFCORE_API Result maximize(const Problem& problem, const Knowledge& knowledge, const Objective& objective,
                            const Options& options, std::complex<double>* precoder);
 
+// A local optimum of the consumption at which each user gets a mean rate, in bit/s/Hz: one for all, or one
+// for each. It does not read the problem's targets. Status::converged means that the rates and the limits
+// hold, and that further steps promise to save less than the share `tol`, which is the gap. Options::method
+// is not used.
+CFCORE_API Result solve_rate(const Problem& problem, const Knowledge& knowledge, const Receivers& receivers,
+                             const std::vector<double>& target_rates, const Options& options,
+                             std::complex<double>* precoder);
+
+// For receivers, every optimum is local in that sense. There is no min_sinr and no sinr_floor.
+CFCORE_API Result maximize(const Problem& problem, const Knowledge& knowledge, const Receivers& receivers,
+                           const Objective& objective, const Options& options,
+                           std::complex<double>* precoder);
+
 // One pass that applies the rule of `design` to other estimates. The problem and the knowledge are
 // otherwise those of the design, with its `served` where exclusion changed that.
 CFCORE_API Result precode_sinr(const Problem& problem, const Knowledge& knowledge, const Result& design,

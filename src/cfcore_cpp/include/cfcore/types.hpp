@@ -55,6 +55,18 @@ struct Knowledge {
   Processing processing = Processing::central;
 };
 
+// For solve_rate and maximize: users who track their channel on each subcarrier, and separate their streams
+// with a linear MMSE receiver. Problem::users then counts receive antennas, and each user's rows are
+// adjacent. All that Problem and Knowledge give for each user is for each row, and a user's rows have the
+// same schedule and cluster. The precoder has a column for each row, and those of unused streams are zero.
+struct Receivers {
+  std::vector<std::ptrdiff_t> antennas = {};  // of each user; empty for one each
+  std::vector<std::ptrdiff_t> streams = {};   // the most of each user; empty for as many as antennas
+  std::vector<std::ptrdiff_t> bundles =
+      {};  // the sizes of all runs of subcarriers that share a precoder, or empty for 1
+  double max_sinr = std::numeric_limits<double>::infinity();  // above it, a stream gains no rate
+};
+
 struct AccessPoint {
   std::ptrdiff_t antennas = 0;
   double fixed_power = 0;    // while any of its antennas is on
@@ -69,6 +81,7 @@ enum class Quantity {
   min_sinr,           // the least SINR over its user's weight; the optimum is global
   sum_rate,           // the weighted sum of Result::user_rates; the optimum is local
   energy_efficiency,  // that over the power of Options::network, which must be given; local too
+  min_rate,           // only with Receivers: the least rate over its user's weight; local too
 };
 
 // For maximize. Each vector has one value for all users, or one for each.
@@ -113,6 +126,9 @@ struct Options {
   // search, and for up to 16 APs a proof within 5000 sets. More sets never give a worse result.
   std::ptrdiff_t max_sets = 0;
   std::function<void()> on_set = {};  // called on the calling thread for each of them
+  // With Receivers, in place of initial_uplink_power: the precoder of the result that gave `initial`, or
+  // null.
+  const std::complex<double>* initial_precoder = nullptr;
 };
 
 enum class Status {
@@ -120,7 +136,8 @@ enum class Status {
   not_converged,   // the best precoder found; see gap and residual
   limits_too_low,  // proved; see backoff_db
   bad_channel,     // dependent users, a user with no channel, or a number that is not finite; see subcarrier
-  targets_too_high,  // solve_sinr only; proved, see backoff_db and least_power
+  targets_too_high,   // solve_sinr only; proved, see backoff_db and least_power
+  rates_not_reached,  // solve_rate only; not proved, see rate_factor
 };
 
 // Why the work ended.
@@ -161,6 +178,7 @@ struct Result {
   // From maximize: what it reached, and the SINRs, with zero for a user who is not served.
   double value = 0;
   std::vector<double> sinr = {};
+  double rate_factor = 0;  // with rates_not_reached: a factor on all target rates at which a solve succeeds
 };
 
 struct CFCORE_API Interrupted : std::runtime_error {

@@ -1,0 +1,124 @@
+"""Users who track their channel from pilots, may have several antennas, and get precoders in bundles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._util.arrays import Integers, as_numeric
+from .._util.checks import positive_number, whole_number
+from .._util.spelling import spelt
+
+Counts = int | Sequence[int] | Integers
+
+
+class _NotGiven(int):
+    """The default of one antenna, which gives way to what a channel remembers."""
+
+
+_ONE_ANTENNA = _NotGiven(1)
+
+
+@dataclass(frozen=True)
+class Receivers:
+    """How users receive. Each measures their channel on every subcarrier, and uses a linear MMSE receiver.
+
+    The channel's K then counts receive antennas, with each user's rows adjacent. The precoder has a column
+    for each row, and those of unused streams are zero. A user's rate, in bit/s/Hz, is the sum over their
+    streams of ``log2(1 + SINR)``, in the mean over all subcarriers.
+
+    Attributes:
+        antennas: Of each user: one count, or one for each. Left out, they are those that the channel
+            remembers from its layout, or else 1.
+        streams: The most streams of each user: one count, or one for each. By default as many as antennas.
+        bundle: Adjacent subcarriers that share a precoder: one size, of which the last bundle may fall
+            short, or all the sizes.
+        max_sinr: A linear SINR above which a stream gains no rate, as at the highest modulation.
+
+    Examples:
+        >>> cf.Receivers(antennas=[4, 2], streams=2, bundle=48, max_sinr=300)
+        Receivers(antennas=(4, 2), streams=2, bundle=48, max_sinr=300.0)
+    """
+
+    antennas: Counts = _ONE_ANTENNA
+    streams: Counts | None = None
+    bundle: Counts = 1
+    max_sinr: float | None = None
+
+    def __post_init__(self) -> None:
+        # Plain numbers and tuples keep it immutable and hashable.
+        for name in ("antennas", "streams", "bundle"):
+            value = getattr(self, name)
+            if not isinstance(value, _NotGiven) and (name != "streams" or value is not None):
+                object.__setattr__(self, name, _counts(value, name))
+        if self.max_sinr is not None:
+            object.__setattr__(self, "max_sinr", positive_number(self.max_sinr, "max_sinr"))
+
+
+def _counts(value: Any, name: str) -> int | tuple[int, ...]:
+    array = as_numeric(value, name)
+    if array.ndim > 1 or array.size == 0:
+        raise ValueError(f"{spelt(name)} has shape {array.shape}; it must be one count or a list of counts")
+    if array.ndim == 0:
+        return whole_number(value, name)
+    return tuple(whole_number(each, name) for each in array.tolist())
+
+
+class Layout(NamedTuple):
+    """`Receivers` spelt out for one channel. The core reads these fields by name."""
+
+    antennas: Integers  # (U,) for the U users
+    streams: Integers  # (U,)
+    bundles: Integers  # the size of each
+    max_sinr: float  # infinite for none
+
+    @property
+    def first_rows(self) -> Integers:
+        return np.asarray(np.cumsum(self.antennas) - self.antennas)
+
+    def for_rows(self, values: NDArray[Any], axis: int = -1) -> NDArray[Any]:
+        """From values for each user along that axis."""
+        return values.repeat(self.antennas, axis=axis)
+
+    def as_receivers(self) -> Receivers:
+        """With one count wherever that says it all."""
+        sizes = self.bundles
+        is_regular = (sizes[:-1] == sizes[0]).all() and sizes[-1] <= sizes[0]
+        antennas, streams = (each if np.ptp(each) else each[0] for each in (self.antennas, self.streams))
+        max_sinr = self.max_sinr if self.max_sinr < np.inf else None
+        return Receivers(antennas, streams, sizes[0] if is_regular else sizes, max_sinr)
+
+
+def layout_of(receivers: Receivers, subcarriers: int, rows: int, remembered: Any = None) -> Layout:
+    """``remembered`` is the users' antennas that the channel knows, or None."""
+    given: Any = receivers.antennas
+    if isinstance(given, _NotGiven) and remembered is not None:
+        given = remembered
+    is_one = np.ndim(given) == 0
+    if rows % given if is_one else sum(given) != rows:
+        raise ValueError(
+            f"the receivers' {spelt('antennas')} are {given}, but the channel has {rows} rows, one for each "
+            "antenna of each user"
+        )
+    antennas = np.full(rows // given, given, np.int64) if is_one else np.array(given, np.int64)
+
+    wanted: Any = antennas.tolist() if receivers.streams is None else receivers.streams
+    if np.shape(wanted) not in ((), antennas.shape):
+        raise ValueError(
+            f"{spelt('streams')} has {np.size(wanted)} counts, but there are {len(antennas)} users"
+        )
+    if np.ndim(wanted) and any(count > most for count, most in zip(wanted, antennas, strict=True)):
+        raise ValueError(f"{spelt('streams')} is {wanted}, but a user cannot have more than their antennas")
+    streams = np.minimum(antennas, np.array(wanted, object)).astype(np.int64)
+
+    bundle: Any = receivers.bundle
+    if np.ndim(bundle) == 0:
+        bundle = np.diff([*range(0, subcarriers, bundle), subcarriers])
+    elif sum(bundle) != subcarriers:
+        raise ValueError(
+            f"the sizes in {spelt('bundle')} add up to {sum(bundle)}, "
+            f"but the channel has {subcarriers} subcarriers"
+        )
+    return Layout(antennas, streams, np.array(bundle, np.int64), receivers.max_sinr or np.inf)

@@ -1,0 +1,186 @@
+// cfcore::solve_rate, and cfcore::maximize for receivers: sets up the goal, and reports its local optimum.
+#include <algorithm>
+#include <cmath>
+
+#include "api/functions.hpp"
+#include "api/report.hpp"
+#include "goals/receiver_rates.hpp"
+#include "models/sinr/model.hpp"
+
+namespace cfcore {
+namespace {
+
+// To learn how far the rates can go, an antenna without a limit gets this many times the highest amplitude of
+// the start, which would meet them if there were no interference.
+constexpr double unlimited_rise = 300;
+constexpr double reach_tol = 1e-3;
+// The shares of the rates that max-min has reached, of which the first that a solve meets is reported.
+constexpr double retry_shares[] = {0.99, 0.97, 0.93, 0.85, 0.7, 0.5, 0.25, 0.1};
+
+// One problem, with the users whom its schedule serves.
+class RateSolve {
+  using Kind = ReceiverGoal::Kind;
+
+ public:
+  RateSolve(const Problem& problem, const Deployment& deployment, const Call& call, const Context& context)
+      : problem_(problem),
+        context_(context),
+        options_(context.options),
+        model_(problem, *call.receivers, deployment, context.precoder, options_.threads, context.interrupt),
+        layout_(model_.layout()),
+        effort_{options_.tol, context.max_passes, options_.on_pass} {
+    const Objective* const objective = call.objective;
+    goal_.kind = !objective                                  ? Kind::least_power
+                 : objective->quantity == Quantity::sum_rate ? Kind::sum_rate
+                 : objective->quantity == Quantity::min_rate ? Kind::min_rate
+                                                             : Kind::efficiency;
+    const Array aims = per_user(objective ? objective->user_weights : *call.target_rates, layout_.users(), 1);
+    goal_.aims = (model_.mean_streams() > 0).select(aims * (objective ? 1 : std::log(2.0)), 0);
+    goal_.limits = callers_limits(problem);
+    goal_.law = callers_law(problem, 1);
+    if (!options_.network.empty() && !goal_.fills_limits())
+      goal_.network = make_network(problem, options_.network,
+                                   [&](Index row, Index n) { return deployment.may_serve(row, n); });
+    goal_.max_sets = options_.max_sets;
+  }
+
+  Result run(Purpose purpose) {
+    RateOutcome start = start_rates(model_, goal_, options_.initial_precoder, options_.initial);
+    const Array gains = model_.mean_gains();
+    if (!gains.allFinite()) return fail(Stop::out_of_range, -1);
+    for (Index user = 0; user < layout_.users(); ++user) {
+      if (goal_.aims[user] > 0 && gains[user] == 0) return fail(Stop::infeasible, user);
+    }
+    const Array start_amplitudes = model_.amplitudes(start.at);
+    const bool is_below_caps =
+        goal_.kind != Kind::least_power || (goal_.aims <= model_.highest_rates()).all();
+    RateOutcome found = is_below_caps ? climb(goal_, std::move(start), effort_) : RateOutcome();
+    if (goal_.kind == Kind::least_power && found.value == 0 && found.stop != Stop::out_of_passes) {
+      RateOutcome most = highest_factor(start_amplitudes);
+      if (most.value == 0) return fail(Stop::out_of_range, -1);
+      if (most.value < 1) return refuse(most, purpose);
+      found = cheapest_from(std::move(most));
+    }
+    if (found.stop == Stop::out_of_range) return fail(found.stop, -1);
+    if (goal_.network && purpose == Purpose::answer && found.stop == Stop::converged) {
+      found.passes = 0;
+      found = choose_aps(model_, goal_, std::move(found), effort_);
+      passes_ += found.passes;
+    }
+    return write(found);
+  }
+
+ private:
+  RateOutcome climb(const ReceiverGoal& goal, RateOutcome from, const Effort& effort) {
+    RateOutcome found = ascend(model_, goal, std::move(from), effort);
+    passes_ += found.passes;
+    if (found.stop == Stop::out_of_range) found.value = 0;
+    return found;
+  }
+
+  // Of all target rates, by max-min.
+  RateOutcome highest_factor(const Array& start_amplitudes) {
+    ReceiverGoal fairest{Kind::min_rate, goal_.aims, goal_.limits, goal_.law, std::nullopt};
+    if (!fairest.limits.any()) fairest.limits.antenna = Array::Constant(problem_.antennas, infinity);
+    const Array ceilings = fairest.limits.ceilings();
+    fairest.limits.antenna =
+        (ceilings < infinity).select(fairest.limits.antenna, unlimited_rise * start_amplitudes.maxCoeff());
+    return climb(fairest, start_rates(model_, fairest, nullptr, {}),
+                 {reach_tol, effort_.max_passes, effort_.on_pass});
+  }
+
+  // Max-min has met the targets that the first ascent missed. If a second one fails too, that is the answer.
+  RateOutcome cheapest_from(RateOutcome feasible) {
+    RateOutcome found = climb(goal_, feasible, effort_);
+    if (found.value > 0) return found;
+    feasible.stop = Stop::stalled;
+    feasible.gap = 1;
+    return feasible;
+  }
+
+  Result refuse(const RateOutcome& most, Purpose purpose) {
+    Index costliest = 0;
+    (most.at.user_weights * goal_.aims).maxCoeff(&costliest);
+    double factor = 0;
+    ReceiverGoal lower = goal_;
+    for (const double share : retry_shares) {
+      factor = share * most.value;
+      lower.aims = factor * goal_.aims;
+      if (purpose == Purpose::trial) break;
+      const Effort effort{effort_.tol, effort_.max_passes};
+      if (climb(lower, start_rates(model_, lower, options_.initial_precoder, options_.initial), effort)
+              .stop == Stop::converged)
+        break;
+    }
+    Result result = fail(Stop::infeasible, costliest);
+    result.status = Status::rates_not_reached;
+    result.rate_factor = factor;
+    return result;
+  }
+
+  Result fail(Stop stop, Index user) const {
+    Result result = report_idle(problem_, context_.precoder);
+    result.stop = stop;
+    result.gap = result.residual = infinity;
+    result.proven_best = false;
+    result.iterations = passes_;
+    result.costliest_user = user;
+    return result;
+  }
+
+  // The rates are measured once more, with the receivers that suit the final powers.
+  Result write(RateOutcome& found) {
+    model_.receive(found.at);
+    const Array rates = model_.rates(found.at), amplitudes = model_.amplitudes(found.at);
+    Result result;
+    result.antenna_power = to_reals(amplitudes.square());
+    if (!rates.allFinite() || !Units::can_express(result.antenna_power, context_.precoder.precision))
+      return fail(Stop::out_of_range, -1);
+    model_.write(found.at);
+    result.stop = found.stop;
+    result.weights = to_reals((amplitudes > 0).select(found.at.weights, 0));
+    result.user_rates = to_reals(rates / std::log(2.0));
+    result.gap = found.gap;
+    result.iterations = passes_;
+    const bool has_targets = goal_.kind == Kind::least_power;
+    result.residual =
+        has_targets ? (goal_.aims > 0).select(1 - rates / goal_.aims, 0).max(0.0).maxCoeff() : 0;
+    if (has_targets) return result;
+    result.value = value_of(model_, goal_, amplitudes, rates) / std::log(2.0);
+    Indices silent;
+    for (Index user = 0; user < layout_.users(); ++user) {
+      if (goal_.aims[user] > 0 && rates[user] == 0) silent.push_back(user);
+    }
+    if (!silent.empty()) result.served = without_users(problem_, silent, layout_.first_row).served;
+    return result;
+  }
+
+  const Problem& problem_;
+  const Context& context_;
+  const Options& options_;
+  RateModel model_;
+  const StreamLayout& layout_;
+  Effort effort_;
+  ReceiverGoal goal_;
+  Index passes_ = 0;
+};
+
+}  // namespace
+
+Result deliver_rates(const Problem& problem, const Knowledge& knowledge, const Call& call,
+                     const Context& context) {
+  const Deployment deployment = make_deployment(problem, knowledge);
+  const auto attempt = [&](const Problem& own, Purpose purpose) {
+    return serves_nobody(own) ? report_idle(own, context.precoder)
+                              : RateSolve(own, deployment, call, context).run(purpose);
+  };
+  const Indices first_rows = make_layout(problem, *call.receivers).first_row;
+  Result result = context.options.exclude
+                      ? serve_whom_possible(problem, context.options, attempt, {{}, {}, first_rows})
+                      : attempt(problem, Purpose::answer);
+  if (has_precoder(result)) result.user_rates.resize(length(first_rows) - 1);
+  result.proven_best = false;
+  return result;
+}
+
+}  // namespace cfcore

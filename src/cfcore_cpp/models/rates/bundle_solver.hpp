@@ -1,0 +1,448 @@
+// The directions and the receivers of one block of bundles. kernel.hpp has the problem.
+//
+// With D = X^-1 + sum of price C = X^-1/2 L L^H X^-1/2 and F = sqrt(price) h X^1/2 L^-H, whose rows J are
+// those of stream j, the new direction is v_j = X^1/2 L^-H z, where on the antennas of j's cluster
+//
+//   z = (I + F^H F - F_J^H F_J)^-1 F_J^H pull = (I + F^H F)^-1 F_J^H E^-1 pull,   E = ((I + F F^H)^-1)_JJ.
+//
+// So one factor serves all streams of a cluster: that of I + F F^H or of I + F^H F, whichever is smaller.
+#pragma once
+
+#include "kernels/factor.hpp"
+#include "models/rates/bundles.hpp"
+
+namespace cfcore {
+
+// The antennas of positive weight, and how they fall into APs and clusters. A position counts these alone.
+struct ActiveAntennas {
+  struct Ap {
+    Index number, first, size;  // its positions
+  };
+  struct Cluster {
+    Indices positions, streams;
+  };
+
+  ActiveAntennas(Indices on, const StreamLayout& layout, const Deployment& deployment)
+      : antennas(std::move(on)) {
+    for (Index p = 0; p < length(antennas); ++p) {
+      const Index ap = deployment.ap_of[antennas[p]];
+      if (aps.empty() || aps.back().number != ap) aps.push_back({ap, p, 0});
+      ++aps.back().size;
+    }
+    for (Index j = 0; j < layout.streams(); ++j) {
+      const Index row = layout.first_row[layout.user_of_stream[j]], own = deployment.cluster_of[row];
+      clusters.resize(std::max(length(clusters), own + 1));
+      if (clusters[own].streams.empty())
+        clusters[own].positions =
+            indices_where(length(antennas), [&](Index p) { return deployment.may_serve(row, antennas[p]); });
+      clusters[own].streams.push_back(j);
+    }
+  }
+
+  Indices antennas;
+  Vector<Ap> aps;
+  Vector<Cluster> clusters;
+};
+
+// One block's part of everything that lasts between passes.
+struct BundleJob {
+  const BundleBlock& block;
+  const ActiveAntennas& active;
+  const double* prices;     // 1 / x
+  Rows<double> channel;     // as `pack_bundles` leaves it
+  Rows<double> receivers;   // row q S + j holds u, with an entry for each of the user's rows
+  Rows<double> directions;  // a row for each stream, with an entry for every antenna
+  Rows<double> last;        // as in Directions
+};
+
+class BundleSolver {
+  using Vec = Lanes<double>;
+  using Entry = Complex<double>;
+  static constexpr int singular_vector_steps = 4;  // of orthogonal iteration; a start need not be exact
+  static constexpr double tiny = 1e-300;           // keeps a vector of zeros from being divided by its norm
+
+ public:
+  // `depth` is the size of the largest bundle.
+  BundleSolver(const KernelContext& context, const StreamLayout& layout, const Deployment& deployment,
+               Index depth)
+      : channel_(context.channel),
+        layout_(layout),
+        deployment_(deployment),
+        interrupt_(context.interrupt),
+        rows_(channel_.users),
+        streams_(layout.streams()),
+        largest_(std::max({std::min(depth * streams_, channel_.antennas), deployment.covariance_size})),
+        most_rows_(std::max(depth, rows_)),
+        all_(all_indices(std::max(streams_, channel_.antennas))),
+        scaled_(depth * streams_, channel_.antennas),
+        in_cluster_(depth * streams_, channel_.antennas),
+        transposed_(channel_.antennas, depth * streams_),
+        factor_(largest_, largest_),
+        half_solved_(depth, largest_),
+        small_(most_rows_, most_rows_),
+        vector_(1, std::max(most_rows_, largest_)),
+        solved_(streams_, largest_),
+        product_(streams_, channel_.antennas),
+        next_(streams_, channel_.antennas),
+        received_(streams_, depth * rows_),
+        error_factors_(channel_.antennas, deployment.covariance ? deployment.covariance_size : 1),
+        root_weights_(channel_.antennas),
+        row_values_(rows_),
+        powers_(streams_),
+        leakage_(streams_ * rows_) {}
+
+  // Orthogonal iteration on each user's rows, stacked over the bundle.
+  void start(const BundleJob& job) {
+    const Index count = length(job.active.antennas), depth = job.block.depth();
+    for (const ActiveAntennas::Cluster& cluster : job.active.clusters) {
+      for (const Index j : cluster.streams) {
+        const Index user = layout_.user_of_stream[j], first = layout_.first_row[user],
+                    own = layout_.first_row[user + 1] - first;
+        Entry* const v = next_[j];
+        const int steps = depth * own > 1 ? singular_vector_steps : 0;
+        for (int step = 0; step <= steps; ++step) {
+          Entry* const shares = received_[0];
+          for (Index m = 0; m < depth * own; ++m) {
+            const Entry* const row = job.channel[m / own * rows_ + first + m % own];
+            // The first shares differ between the streams, and are unlikely to cancel.
+            const double phase = static_cast<double>(m * m + m * (j + 1));
+            shares[m] =
+                step > 0 ? inner(row, v, count) : Entry{Vec::all(std::cos(phase)), Vec::all(std::sin(phase))};
+          }
+          std::fill_n(v, count, Entry::zero());
+          for (Index m = 0; m < depth * own; ++m) {
+            const Entry* const row = job.channel[m / own * rows_ + first + m % own];
+            for (const Index p : cluster.positions) v[p] = v[p] + row[p] * shares[m];
+          }
+          for (Index i = layout_.first_stream[user]; i < j; ++i) {
+            const Entry along = inner(next_[i], v, count);
+            for (Index p = 0; p < count; ++p) v[p] = v[p] - next_[i][p] * along;
+          }
+          normalise(v, count);
+        }
+        store(job, v, job.directions[j]);
+      }
+    }
+  }
+
+  void step_directions(const BundleJob& job, const DirectionStep& step, StreamGains& gains) {
+    const Index count = length(job.active.antennas);
+    for (Index j = 0; j < streams_; ++j)
+      job.block.to_bundles(price(job, j), gains.last_price.data(), streams_, j);
+    factor_errors(job, step);
+    scale_rows(job, step);
+    for (Index j = 0; j < streams_; ++j) std::fill_n(next_[j], count, Entry::zero());
+    for (const ActiveAntennas::Cluster& cluster : job.active.clusters) {
+      if (!cluster.streams.empty() && !cluster.positions.empty()) solve_cluster(job, step, cluster);
+    }
+    const Vec share = job.block.of_bundles(step.share.data(), 1, 0);
+    const Vec momentum = job.block.of_bundles(step.momentum.data(), 1, 0);
+    for (Index j = 0; j < streams_; ++j) {
+      Entry* const v = next_[j];
+      if (deployment_.covariance) {
+        for (const ActiveAntennas::Ap& ap : job.active.aps)
+          substitute_backward<double>(from_row<double>(error_factors_, ap.first), ap.size, v + ap.first);
+      }
+      for (Index p = 0; p < count; ++p) v[p] = v[p] * root_weights_[p];
+      const Vec scale = share * inverse_norm(v, count);
+      for (Index p = 0; p < count; ++p) {
+        const Index n = job.active.antennas[p];
+        const Entry stepped = v[p] * scale + job.directions[j][n] * (Vec::all(1) - share);
+        job.directions[j][n] = stepped + (stepped - job.last[j][n]) * momentum;
+        job.last[j][n] = stepped;
+      }
+    }
+  }
+
+  void find_receivers(const BundleJob& job, const double* powers, StreamGains& gains) {
+    const Index count = length(job.active.antennas);
+    for (Index j = 0; j < streams_; ++j) {
+      Entry* const v = next_[j];
+      for (Index p = 0; p < count; ++p) v[p] = job.directions[j][job.active.antennas[p]];
+      normalise(v, count);
+      store(job, v, job.directions[j]);
+      job.block.to_bundles(price(job, j), gains.price.data(), streams_, j);
+      powers_[j] = job.block.of_bundles(powers, streams_, j);
+    }
+    multiply_rows<double>(next_, all_.data(), streams_, job.channel, job.block.depth() * rows_, count,
+                          received_, interrupt_);
+    find_leakage(job);
+    for (Index q = 0; q < job.block.depth(); ++q) {
+      for (Index user = 0; user < layout_.users(); ++user) receive(job, q, user, gains);
+    }
+  }
+
+ private:
+  bool has_errors() const { return deployment_.covariance || deployment_.variance; }
+  Vec inverse_noise(const BundleJob& job, Index q, Index row) const {
+    const Vec scale = job.block.of_subcarriers(channel_.row_scale.data(), rows_, q, row);
+    return scale * scale;
+  }
+  // Entry (a, b) of a row's error covariance, for two positions of an AP.
+  Number covariance(const BundleJob& job, Index row, const ActiveAntennas::Ap& ap, Index a, Index b) const {
+    const Index size = deployment_.covariance_size, first = deployment_.first_antenna[ap.number];
+    const Index* const own = &job.active.antennas[ap.first];
+    return deployment_
+        .covariance[((row * deployment_.aps() + ap.number) * size + own[a] - first) * size + own[b] - first];
+  }
+
+  static Vec price(const BundleJob& job, Index stream) {
+    Vec sum = Vec::all(0);
+    for (const Index n : job.active.antennas)
+      sum = sum + job.directions[stream][n].norm() * Vec::all(job.prices[n]);
+    return sum;
+  }
+
+  // left^H right
+  static Entry inner(const Entry* left, const Entry* right, Index count) {
+    Entry sum = Entry::zero();
+    for (Index p = 0; p < count; ++p) sum = sum + left[p].conj() * right[p];
+    return sum;
+  }
+  static Vec inverse_norm(const Entry* v, Index count) {
+    Entry squares = Entry::zero();
+    for (Index p = 0; p < count; ++p)
+      squares = {squares.re + v[p].re * v[p].re, squares.im + v[p].im * v[p].im};
+    return Vec::all(1) / root(squares.re + squares.im + Vec::all(tiny));
+  }
+  static void normalise(Entry* v, Index count) {
+    const Vec scale = inverse_norm(v, count);
+    for (Index p = 0; p < count; ++p) v[p] = v[p] * scale;
+  }
+  void store(const BundleJob& job, const Entry* v, Entry* on_all_antennas) const {
+    if (length(job.active.antennas) < channel_.antennas)
+      std::fill_n(on_all_antennas, channel_.antennas, Entry::zero());
+    for (Index p = 0; p < length(job.active.antennas); ++p) on_all_antennas[job.active.antennas[p]] = v[p];
+  }
+
+  // Finds L for each AP. Variances make it diagonal, and then it joins the roots of the weights.
+  void factor_errors(const BundleJob& job, const DirectionStep& step) {
+    for (Index p = 0; p < length(job.active.antennas); ++p)
+      root_weights_[p] = Vec::all(1 / std::sqrt(job.prices[job.active.antennas[p]]));
+    if (!has_errors()) return;
+    Vec* const prices = row_values_.data();  // of each row's error
+    std::fill_n(prices, rows_, Vec::all(0));
+    for (Index q = 0; q < job.block.depth(); ++q) {
+      for (Index j = 0; j < streams_; ++j) {
+        const Vec root_price = job.block.of_subcarriers(step.root_price.data(), streams_, q, j);
+        const Index user = layout_.user_of_stream[j], first = layout_.first_row[user];
+        for (Index row = first; row < layout_.first_row[user + 1]; ++row)
+          prices[row] = prices[row] + (job.receivers[q * streams_ + j][row - first] * root_price).norm() *
+                                          inverse_noise(job, q, row);
+      }
+    }
+    for (const ActiveAntennas::Ap& ap : job.active.aps) {
+      Vec* const roots = &root_weights_[ap.first];
+      if (deployment_.variance) {
+        Vec sum = Vec::all(0);
+        for (Index row = 0; row < rows_; ++row)
+          sum = sum + prices[row] * Vec::all(deployment_.variance[row * deployment_.aps() + ap.number]);
+        for (Index a = 0; a < ap.size; ++a)
+          roots[a] = roots[a] / root(Vec::all(1) + sum * roots[a] * roots[a]);
+        continue;
+      }
+      const Rows<double> matrix = from_row<double>(error_factors_, ap.first);
+      for (Index a = 0; a < ap.size; ++a) {
+        for (Index b = 0; b <= a; ++b) {
+          Entry sum = Entry::zero();
+          for (Index row = 0; row < rows_; ++row) {
+            const Number entry = covariance(job, row, ap, a, b);
+            sum = sum + Entry{Vec::all(entry.real()), Vec::all(entry.imag())} * prices[row];
+          }
+          matrix[a][b] = sum * (roots[a] * roots[b]);
+        }
+        matrix[a][a].re = matrix[a][a].re + Vec::all(1);
+      }
+      factorize<double>(matrix, matrix, ap.size, interrupt_);
+    }
+  }
+
+  // Row j B + q of `scaled_` gets the conjugate of F's row for stream j on subcarrier q.
+  void scale_rows(const BundleJob& job, const DirectionStep& step) {
+    const Index count = length(job.active.antennas), depth = job.block.depth();
+    for (Index j = 0; j < streams_; ++j) {
+      const Index user = layout_.user_of_stream[j], first = layout_.first_row[user];
+      for (Index q = 0; q < depth; ++q) {
+        const Vec root_price = job.block.of_subcarriers(step.root_price.data(), streams_, q, j);
+        Entry* const target = scaled_[j * depth + q];
+        for (Index row = first; row < layout_.first_row[user + 1]; ++row) {
+          const Entry share = job.receivers[q * streams_ + j][row - first] * root_price;
+          const Entry* const source = job.channel[q * rows_ + row];
+          for (Index p = 0; p < count; ++p) {
+            const Entry term = source[p] * share * root_weights_[p];
+            target[p] = row == first ? term : target[p] + term;
+          }
+        }
+      }
+    }
+    if (!deployment_.covariance) return;
+    for (const ActiveAntennas::Ap& ap : job.active.aps) {
+      const Rows<double> factor = from_row<double>(error_factors_, ap.first);
+      for (Index a = 0; a < ap.size; ++a) {
+        for (Index m = 0; m < depth * streams_; ++m) {
+          Entry* const own = scaled_[m] + ap.first;
+          Entry rest = own[a];
+          for (Index b = 0; b < a; ++b) rest = rest - factor[a][b] * own[b];
+          own[a] = rest * factor[a][a].re;
+        }
+      }
+    }
+  }
+
+  // Leaves z in `next_`. Products of rows give the conjugates of the matrices, and so of their factors.
+  void solve_cluster(const BundleJob& job, const DirectionStep& step,
+                     const ActiveAntennas::Cluster& cluster) {
+    const Index count = length(cluster.positions), depth = job.block.depth(), height = depth * streams_;
+    const bool over_rows = height <= count, is_whole = count == length(job.active.antennas);
+    const Rows<double> own = is_whole ? Rows<double>(scaled_) : Rows<double>(in_cluster_);
+    for (Index m = 0; m < height; ++m) {
+      for (Index c = 0; c < count; ++c) {
+        if (!is_whole) own[m][c] = scaled_[m][cluster.positions[c]];
+        transposed_[c][m] = own[m][c].conj();
+      }
+    }
+    const Index size = over_rows ? height : count;
+    lower_square(over_rows ? own : Rows<double>(transposed_), size, over_rows ? count : height, 1, 1,
+                 factor_);
+    factorize<double>(factor_, factor_, size, interrupt_);
+
+    for (Index s = 0; s < length(cluster.streams); ++s) {
+      const Index j = cluster.streams[s], first = over_rows ? j * depth : 0;
+      for (Index q = 0; q < depth; ++q) {
+        if (over_rows) {
+          std::fill_n(half_solved_[q], size, Entry::zero());
+          half_solved_[q][first + q].re = Vec::all(1);
+        } else {
+          std::copy_n(own[j * depth + q], size, half_solved_[q]);
+        }
+        vector_[0][q] = {job.block.of_subcarriers(step.pull.data(), streams_, q, j), Vec::all(0)};
+      }
+      substitute_rows(depth, first, size);
+      if (depth > 1) {  // otherwise E is a number, which does not change the direction
+        lower_square(half_solved_, depth, size, over_rows ? 0 : 1, over_rows ? 1 : -1, small_);
+        factorize<double>(small_, small_, depth, interrupt_);
+        solve_with_factor<double>(small_, depth, vector_[0]);
+      }
+      Entry* const solved = solved_[s];
+      std::fill_n(solved, size, Entry::zero());
+      for (Index q = 0; q < depth; ++q) {
+        for (Index k = first; k < size; ++k)
+          solved[k] = solved[k] + half_solved_[q][k].conj() * vector_[0][q];
+      }
+      substitute_backward<double>(factor_, size, solved);
+      for (Index k = 0; k < size; ++k) solved[k] = solved[k].conj();
+    }
+    if (over_rows)
+      multiply_rows<double>(solved_, all_.data(), length(cluster.streams), transposed_, count, height,
+                            product_, interrupt_);
+    for (Index s = 0; s < length(cluster.streams); ++s) {
+      const Entry* const z = over_rows ? product_[s] : solved_[s];
+      for (Index c = 0; c < count; ++c) next_[cluster.streams[s]][cluster.positions[c]] = z[c];
+    }
+  }
+
+  // The lower triangle of  diagonal I + sign a a^H.
+  CFCORE_KERNEL void lower_square(Rows<double> a, Index size, Index depth, double diagonal, double sign,
+                                  Rows<double> out) {
+    outer_square<false>(a, size, depth, interrupt_,
+                        [&](Index i, Index j, Entry sum) { out[i][j] = sum * Vec::all(sign); });
+    for (Index i = 0; i < size; ++i) out[i][i].re = out[i][i].re + Vec::all(diagonal);
+  }
+
+  // Applies the inverse of `factor_`'s conjugate to rows of `half_solved_` that are zero before `first`.
+  CFCORE_KERNEL void substitute_rows(Index count, Index first, Index size) {
+    const Rows<double> rows = half_solved_, factor = factor_;
+    const auto substitute = [&](Index q, auto height) {
+      for (Index i = first; i < size; ++i) {
+        const auto known = row_products(from_row(rows, q), height, from_row(factor, i), Size<1>{}, first, i);
+        for_each_entry(
+            known, [&](int r, int, Entry sum) { rows[q + r][i] = (rows[q + r][i] - sum) * factor[i][i].re; });
+      }
+    };
+    Index q = 0;
+    for (; q + 4 <= count; q += 4) substitute(q, Size<4>{});  // enough sums to keep the processor busy
+    in_pairs(q, count, substitute);
+  }
+
+  // v_j^H C v_j for each stream and row, before the noise is divided out.
+  void find_leakage(const BundleJob& job) {
+    std::fill(leakage_.begin(), leakage_.end(), Vec::all(0));
+    if (!has_errors()) return;
+    for (const ActiveAntennas::Ap& ap : job.active.aps) {
+      for (Index j = 0; j < streams_; ++j) {
+        if (!deployment_.serves(ap.number, layout_.first_row[layout_.user_of_stream[j]])) continue;
+        const Entry* const v = next_[j] + ap.first;
+        Vec* const sums = &leakage_[j * rows_];
+        if (deployment_.variance) {
+          const Vec power = inner(v, v, ap.size).re;
+          for (Index row = 0; row < rows_; ++row)
+            sums[row] =
+                sums[row] + power * Vec::all(deployment_.variance[row * deployment_.aps() + ap.number]);
+          continue;
+        }
+        for (Index a = 0; a < ap.size; ++a) {
+          for (Index b = 0; b <= a; ++b) {
+            const Entry product = v[a].conj() * v[b] * Vec::all(a == b ? 1 : 2);
+            for (Index row = 0; row < rows_; ++row) {
+              const Number entry = covariance(job, row, ap, a, b);
+              sums[row] =
+                  sums[row] + product.re * Vec::all(entry.real()) - product.im * Vec::all(entry.imag());
+            }
+          }
+        }
+      }
+    }
+  }
+
+  // With y_i = H v_i and R = I + diag(leakage) + sum of p_i y_i y_i^H, stream j's receiver is along R^-1 y_j.
+  void receive(const BundleJob& job, Index q, Index user, StreamGains& gains) {
+    const Index first = layout_.first_row[user], own = layout_.first_row[user + 1] - first;
+    const auto heard = [&](Index i) { return received_[i] + q * rows_ + first; };
+    Vec* const noise_scale = row_values_.data();
+    for (Index a = 0; a < own; ++a)
+      noise_scale[a] = has_errors() ? inverse_noise(job, q, first + a) : Vec::all(0);
+    const auto leaked = [&](Index i, Index a) { return leakage_[i * rows_ + first + a] * noise_scale[a]; };
+    if (own > 1) {
+      for (Index a = 0; a < own; ++a) {
+        std::fill_n(small_[a], a + 1, Entry::zero());
+        small_[a][a].re = Vec::all(1);
+        for (Index i = 0; i < streams_; ++i) {
+          const Entry scaled = heard(i)[a] * powers_[i];
+          for (Index b = 0; b <= a; ++b) small_[a][b] = small_[a][b] + scaled * heard(i)[b].conj();
+          small_[a][a].re = small_[a][a].re + leaked(i, a) * powers_[i];
+        }
+      }
+      factorize<double>(small_, small_, own, interrupt_);
+    }
+    for (Index j = layout_.first_stream[user]; j < layout_.first_stream[user + 1]; ++j) {
+      Entry* const u = job.receivers[q * streams_ + j];
+      std::copy_n(heard(j), own, u);
+      u[0].re = u[0].re + Vec::all(1e-100);  // a stream that is not heard at all listens on its first antenna
+      if (own > 1) solve_with_factor<double>(small_, own, u);
+      normalise(u, own);
+      for (Index i = 0; i < streams_; ++i) {
+        const Vec through = inner(u, heard(i), own).norm();
+        Vec coupling = i == j ? Vec::all(0) : through;
+        for (Index a = 0; has_errors() && a < own; ++a) coupling = coupling + u[a].norm() * leaked(i, a);
+        if (i == j) job.block.to_subcarriers(through, gains.gain.data(), streams_, q, j);
+        job.block.to_subcarriers(coupling, gains.coupling.data(), streams_ * streams_, q, j * streams_ + i);
+      }
+    }
+  }
+
+  const Channel& channel_;
+  const StreamLayout& layout_;
+  const Deployment& deployment_;
+  Interrupt& interrupt_;
+  Index rows_, streams_;
+  Index largest_, most_rows_;  // the sizes of a cluster's factor, and of a bundle's or a user's
+  Indices all_;
+  OwnedRows<double> scaled_, in_cluster_, transposed_;  // conj(F), its columns in a cluster, and their F^T
+  OwnedRows<double> factor_, half_solved_, small_, vector_, solved_, product_;
+  OwnedRows<double> next_;           // the directions, on the active antennas
+  OwnedRows<double> received_;       // (streams, subcarriers and rows): H v
+  OwnedRows<double> error_factors_;  // each AP's L, from the row of its first position
+  Vector<Vec> root_weights_, row_values_, powers_, leakage_;
+};
+
+}  // namespace cfcore
