@@ -1,4 +1,4 @@
-"""A channel that remembers its APs, and the simulator's array that it came from."""
+"""A channel that remembers its APs, its users' antennas, and the simulator's array that it came from."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -12,6 +12,7 @@ from .._util.checks import antenna_counts
 from .._util.warn import warn_caller
 from .axes import OWN_AXES
 from .host_order import HostOrder
+from .users import Users, users_after
 
 # Functions that make a plain array of whole rows, with where their axis argument is and its default.
 _JOINING: dict[Any, tuple[int, int | None]] = {np.stack: (1, 0), np.concatenate: (1, 0), np.delete: (2, None)}
@@ -21,7 +22,7 @@ class Channel(np.ndarray[Any, np.dtype[Any]]):
     """A ``(..., Q, K, N)`` array from `as_channel`, `load_channel` or a `Drop`.
 
     Copies, slices and elementwise results keep what it knows, as long as they keep all N antennas.
-    Reordering the antennas is followed.
+    Reordering the antennas is followed. The users' antennas are remembered as long as users stay whole.
 
     Examples:
         >>> channel = cf.Scenario().draw(seed=0).channel
@@ -30,11 +31,27 @@ class Channel(np.ndarray[Any, np.dtype[Any]]):
     """
 
     _host: HostOrder | None
+    _users: Users
 
     @property
     def antennas_per_ap(self) -> int | tuple[int, ...] | None:
         """One count for all APs, or one for each, which `solve` then uses. None if the APs are unknown."""
         return self._host.antennas_per_ap if self._host else None
+
+    @property
+    def antennas_per_user(self) -> int | tuple[int, ...] | None:
+        """One count for all users, or one for each, from an ``rx_antenna`` axis. None if that is unknown.
+
+        `Receivers` use it unless they are given ``antennas``. Calls without receivers take each row for
+        a user.
+
+        Examples:
+            >>> h = np.ones((3, 2, 8), complex)
+            >>> channel = cf.as_channel(h, "user rx_antenna antenna", index={"rx_antenna": "all"})
+            >>> channel.antennas_per_user, channel[:, 2:].antennas_per_user, channel[:, 1:].antennas_per_user
+            (2, 2, None)
+        """
+        return self._users[0] if self._users and len(set(self._users)) == 1 else self._users
 
     def to_host(self, precoder: Any) -> Any:
         """Give a ``(..., Q, N, K)`` precoder, or its directions, the axes of the simulator's channel.
@@ -64,32 +81,41 @@ class Channel(np.ndarray[Any, np.dtype[Any]]):
                 "this channel's users, subcarriers or items were reordered, and the weights are in that "
                 "new order, not in the simulator's"
             )
-        return self._host.restore(weights.swapaxes(-1, -2))
+        return self._host.restore(weights.swapaxes(-1, -2), self.antennas_per_user)
 
     def __array_finalize__(self, source: Any) -> None:
         host = getattr(source, "_host", None)
         keeps_antennas = host and self.ndim >= 2 and self.shape[-1] == host.aps * host.antennas
         self._host = host if keeps_antennas else None
+        users = getattr(source, "_users", None)
+        self._users = users if users and self.shape[-2:] == source.shape[-2:] else None
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False, /) -> Any:
         """Sums and products with a precoder are no channels: they become plain arrays and numbers."""
-        is_mixed = context is not None and context[0] is np.matmul and self._mixes_aps(*context[1][:2])
+        is_product = context is not None and context[0] is np.matmul
+        is_mixed = is_product and self._mixes_aps(*context[1][:2])
         if array.shape == self.shape and array.dtype.kind in "fc" and not is_mixed:
-            return super().__array_wrap__(array, context)
+            wrapped: Any = super().__array_wrap__(array, context)
+            if is_product and context[1][0] is not self:  # a matrix on the left mixes rows
+                wrapped._users = None
+            return wrapped
         return array.view(np.ndarray)[()]
 
     def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
         if func is np.roll and args:
             return self._moved(lambda array: np.roll(array, *args[1:], **kwargs))
         result = super().__array_function__(func, types, args, kwargs)
-        if func is np.dot and isinstance(result, Channel) and len(args) > 1 and self._mixes_aps(*args[:2]):
-            return result.view(np.ndarray)
+        if func is np.dot and isinstance(result, Channel) and len(args) > 1:
+            if self._mixes_aps(*args[:2]):
+                return result.view(np.ndarray)
+            if args[0] is not self:
+                result._users = None
         if func in _JOINING and args and type(result) is np.ndarray and kwargs.get("out") is None:
             return _joined(result, func, args, kwargs)
         return result
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _remembering, (self.view(np.ndarray), self._host)
+        return remembering, (self.view(np.ndarray), self._host, self._users)
 
     # A shape does not show that antennas have moved, so whatever can move them is followed.
 
@@ -121,9 +147,10 @@ class Channel(np.ndarray[Any, np.dtype[Any]]):
         moved = move(self.view(np.ndarray))
         if not isinstance(moved, np.ndarray):
             return moved
+        users = users_after(self._users, move, self.shape)
         if self._host is None or moved.ndim < 2 or moved.shape[-1] != self.shape[-1]:
-            return _remembering(moved, None)
-        return _remembering(moved, self._host.after(move, self.shape))
+            return remembering(moved, None, users)
+        return remembering(moved, self._host.after(move, self.shape), users)
 
     def _mixes_aps(self, left: Any, right: Any) -> bool:
         """Whether a matrix product moves anything from one AP's columns to another's."""
@@ -137,23 +164,48 @@ class Channel(np.ndarray[Any, np.dtype[Any]]):
 def _joined(result: NDArray[Any], func: Any, args: Any, kwargs: Any) -> NDArray[Any]:
     place, default = _JOINING[func]
     axis = args[place] if len(args) > place else kwargs.get("axis", default)
-    return result if axis in (None, -1, result.ndim - 1) else like(result, args[0])
+    if axis is None or result.ndim < 2:
+        return result
+    axis = axis % result.ndim - result.ndim
+    users = _shared(args[0], "_users")
+    if func is np.delete:
+        if isinstance(args[0], Channel):
+            users = users_after(users, lambda rows: np.delete(rows, *args[1:], **kwargs), args[0].shape)
+    elif func is np.stack and axis >= -2:
+        users = None
+    elif axis == -2:
+        each = [getattr(part, "_users", None) for part in args[0]]
+        users = tuple(count for counts in each for count in counts or ()) if all(each) else None
+    return _if_known(result, None if axis == -1 else _shared(args[0], "_host"), users)
 
 
 def like(array: NDArray[Any], channels: Any) -> NDArray[Any]:
-    """``array`` with what a channel, or every one of a list, knows about the same antennas."""
+    """``array`` with what a channel, or every one of a list, knows about the same antennas and users."""
+    return _if_known(array, _shared(channels, "_host"), _shared(channels, "_users"))
+
+
+def _shared(channels: Any, attribute: str) -> Any:
+    """What a channel knows, or all of a list agree on."""
     listed = channels if isinstance(channels, list | tuple) else [channels]
-    hosts = [each._host if isinstance(each, Channel) else None for each in listed]
-    if not hosts or hosts[0] is None or any(host != hosts[0] for host in hosts):
-        return array
-    return _remembering(array, hosts[0])
+    known = [getattr(each, attribute) if isinstance(each, Channel) else None for each in listed]
+    return known[0] if known and all(each == known[0] for each in known) else None
 
 
-def _remembering(array: NDArray[Any], host: HostOrder | None) -> Channel:
+def _if_known(array: NDArray[Any], host: HostOrder | None, users: Users) -> NDArray[Any]:
+    return array if host is None and users is None else remembering(array, host, users)
+
+
+def remembering(array: NDArray[Any], host: HostOrder | None, users: Users) -> Channel:
     """Pickles name this function."""
     channel = array.view(Channel)
     channel._host = host
+    channel._users = users if users and array.shape[-2:-1] == (sum(users),) else None
     return channel
+
+
+def _remembering(array: NDArray[Any], host: HostOrder | None) -> Channel:
+    """Pickles up to release 0.3.0 name this function. Only the host's axes can tell their users."""
+    return remembering(array, host, host.users_of(array.shape) if host else None)
 
 
 def known_counts(channel: NDArray[Any], given: Any = None) -> Integers | None:
@@ -165,8 +217,8 @@ def known_counts(channel: NDArray[Any], given: Any = None) -> Integers | None:
 def with_aps(array: NDArray[Any], antennas_per_ap: Iterable[int]) -> Channel:
     """A ``(Q, K, N)`` array that knows its APs. A simulator's layout that does not show them is kept."""
     counts = tuple(map(int, antennas_per_ap))
-    host = array._host if isinstance(array, Channel) else None
+    host, users = _shared(array, "_host"), _shared(array, "_users")
     if host is None or host.antennas_per_ap is not None:
-        return _remembering(array, HostOrder(OWN_AXES, (), 1, sum(counts), counts=counts))
+        return remembering(array, HostOrder(OWN_AXES, (), 1, sum(counts), counts=counts), users)
     # A host counts its APs in its own order of antennas, which reordered ones no longer have.
-    return _remembering(array, host if host.columns else replace(host, counts=counts))
+    return remembering(array, host if host.columns else replace(host, counts=counts), users)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .._util.arrays import Integers
 from .axes import MATRIX_AXES, RE_IM, UNIT
+from .users import Users
 
 
 def own_order(axes: tuple[str, ...], batch_axes: tuple[str, ...]) -> list[int]:
@@ -51,6 +52,17 @@ class HostOrder:
         aps = np.arange(len(counts), dtype=np.int64).repeat(counts)
         return aps[list(self.columns)] if self.columns else aps
 
+    def users_of(self, shape: tuple[int, ...]) -> Users:
+        """Those of a channel that still has the subcarriers and rows with which it was read."""
+        host = self.per_ap[0] if self.per_ap else self
+        if "rx_antenna" not in host.axes or not host.lengths or self.rows_reordered:
+            return None
+        subcarriers, users, each = map(host._length, MATRIX_AXES[:3])
+        return (each,) * users if shape[-3:-1] == (subcarriers, users * each) else None
+
+    def _length(self, name: str) -> int:
+        return math.prod(size for axis, size in zip(self.axes, self.lengths, strict=False) if axis == name)
+
     def after(self, move: Callable[[Any], Any], shape: tuple[int, ...]) -> "HostOrder | None":
         """What holds once ``move`` has rearranged a channel, found by moving labels in the same way."""
         columns = np.arange(shape[-1], dtype=np.int32)
@@ -71,25 +83,30 @@ class HostOrder:
                 host = replace(host, rows_reordered=True)
         return host
 
-    def restore(self, channel_like: NDArray[Any]) -> Any:
+    def restore(self, channel_like: NDArray[Any], antennas_per_user: Any = None) -> Any:
         """Undo the moves on a ``(..., Q, K, N)`` array. An axis with one position picked has length one."""
         if self.columns:
             channel_like = channel_like[..., np.argsort(self.columns)]
         if self.per_ap:
             blocks = np.split(channel_like, np.cumsum(self.counts)[:-1], axis=-1)
-            return [host.restore(block) for host, block in zip(self.per_ap, blocks, strict=True)]
-        shape = self._host_shape(channel_like.shape)
+            return [
+                host.restore(block, antennas_per_user)
+                for host, block in zip(self.per_ap, blocks, strict=True)
+            ]
+        shape = self._host_shape(channel_like.shape, antennas_per_user)
         order = own_order(self.axes, self.batch_axes)
         restored = channel_like.reshape([shape[axis] for axis in order]).transpose(np.argsort(order))
         if RE_IM in self.axes:
             return np.concatenate([restored.real, restored.imag], axis=self.axes.index(RE_IM))
         return restored
 
-    def _host_shape(self, shape: tuple[int, ...]) -> list[int]:
+    def _host_shape(self, shape: tuple[int, ...], antennas_per_user: Any) -> list[int]:
         *batch, subcarriers, streams, _ = shape
         recorded = list(zip(self.axes, self.lengths or (1,) * len(self.axes), strict=True))
-        users, each = (math.prod(n for name, n in recorded if name == axis) for axis in MATRIX_AXES[1:3])
-        matrix = (subcarriers, streams if each == 1 else users, each, self.aps, self.antennas)
+        users, each = map(self._length, MATRIX_AXES[1:3])
+        if each in (1, antennas_per_user):  # whole users may have been picked since
+            users = streams // each
+        matrix = (subcarriers, users, each, self.aps, self.antennas)
         length = dict(zip((*MATRIX_AXES, *self.batch_axes), (*matrix, *batch), strict=False))
         host_shape = [1] * len(self.axes)
         for name in set(self.axes) - {UNIT, RE_IM}:

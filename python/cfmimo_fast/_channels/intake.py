@@ -10,9 +10,10 @@ from .._util.arrays import RaggedError, as_numeric
 from .._util.parts import named_pairs
 from .arranging import arranged, warn_if_parts
 from .axes import in_own_order
-from .channel import Channel, known_counts, like, with_aps
+from .channel import Channel, known_counts, like, remembering, with_aps
 from .layout import Index, Layout, parse_layout
 from .source import Cells, Grid, Source, in_memory, joined, mapped
+from .users import whole_users
 
 
 def as_channel(
@@ -31,8 +32,8 @@ def as_channel(
             simulators that do so conjugate without it.
         index: What to take from ``user``, ``subcarrier``, ``batch``, ``time`` or ``rx_antenna`` axes: a
             position, a list, a mask, a slice or "all", as in ``{"user": [0, 3], "rx_antenna": "all"}``.
-            Each receive antenna gets a stream. ``batch`` and ``time`` axes become leading axes if they
-            stay longer than one.
+            Each receive antenna gets a row, and the channel remembers whose it is. ``batch`` and ``time``
+            axes become leading axes if they stay longer than one.
 
     Examples:
         >>> channel = cf.as_channel(np.ones((3, 6, 4, 32), complex), "user ap antenna subcarrier")
@@ -41,15 +42,18 @@ def as_channel(
     """
     parsed = parse_layout(layout, conjugate, index)
     channel = arranged(_data(array, parsed), parsed, "the channel")
-    if isinstance(array, Channel) and not parsed.axes and (counts := known_counts(array)) is not None:
-        return with_aps(np.asarray(channel), counts)
-    return channel
+    if not isinstance(array, Channel) or parsed.axes:
+        return channel
+    if (counts := known_counts(array)) is not None:
+        channel = with_aps(np.asarray(channel), counts)
+    rows = parsed.fit(_source(array)).picked().get("user", np.arange(array.shape[-2]))
+    return remembering(channel, channel._host, whole_users(array._users, rows))
 
 
 def channel_array(channel: Any) -> NDArray[Any]:
     """The numbers of a channel that is passed straight to a solver, in ``(..., Q, K, N)`` order.
 
-    It is a `Channel` if anything is known about the APs.
+    It is a `Channel` if anything is known about the APs or the users.
     """
     if isinstance(channel, Channel) or (type(channel) is np.ndarray and channel.dtype.kind == "c"):
         return channel
