@@ -50,7 +50,7 @@ def test_other_programs_read_a_result(tmp_path, name):
     solution = cf.solve(channel, 10, 0.1, antennas_per_ap=2)
     cf.save_solution(tmp_path / name, solution)
     stored = dict((np.load if name.endswith("npz") else scipy.io.loadmat)(tmp_path / name))
-    assert stored["format_version"] == 3
+    assert stored["format_version"] == 4
     assert stored["library_version"] == cf.__version__
     assert stored["active_aps"].ravel().tolist() == [0, 2, 3]
     np.testing.assert_array_equal(stored["precoder"], solution.precoder)
@@ -60,7 +60,8 @@ def test_other_programs_read_a_result(tmp_path, name):
 @pytest.mark.parametrize("dtype", ["complex64", "complex128"])
 def test_every_field_is_the_same_alone_in_a_batch_and_from_a_file(tmp_path, name, dtype):
     def fields(result):
-        names = {field.name.lstrip("_") for field in dataclasses.fields(cf.Solution)} - {"rule", "curvature"}
+        names = {field.name.lstrip("_") for field in dataclasses.fields(cf.Solution)}
+        names -= {"rule", "curvature", "clusters"}  # the rule holds these clusters
         return {name: getattr(result, name) for name in names} | vars(result.rule)
 
     channel = gaussian(2, 1, 4, 3, 6)
@@ -72,6 +73,26 @@ def test_every_field_is_the_same_alone_in_a_batch_and_from_a_file(tmp_path, name
         for key, expected in fields(alone).items():
             assert type(fields(item)[key]) is type(expected), key
             np.testing.assert_array_equal(fields(item)[key], expected, strict=True, err_msg=key)
+
+
+@each_format
+def test_a_batch_for_receivers_keeps_them_and_its_rate_factors(tmp_path, name):
+    channel, clusters = gaussian(2, 5, 4, 6), [[1, 1, 0], [0, 1, 1]]
+    channel[1] *= 1e-2
+    receivers, served = cf.Receivers((1, 3), (1, 2), 2), np.arange(10).reshape(5, 2) != 9
+    options = {"antennas_per_ap": 2, "power_limit": 1, "served": served, "on_infeasible": "report"}
+    batch = cf.solve_rate(channel, 1, 0.1, None, clusters, receivers, **options)
+    cf.save_solution(tmp_path / name, batch)
+    read = cf.load_solution(tmp_path / name)
+    assert_same(read, batch)
+    np.testing.assert_array_equal(read.served[0], served)
+    np.testing.assert_array_equal(read.user_rates, batch.user_rates)
+    assert read[0].fronthaul_load == batch[0].fronthaul_load
+    assert (read.errors[1,].proved, read.errors[1,].rate_factor) == (False, batch.errors[1,].rate_factor)
+
+    stored = dict((np.load if name.endswith("npz") else scipy.io.loadmat)(tmp_path / name))
+    assert (stored["served"].shape, stored["clusters"].shape) == ((2, 5, 4), (2, 2, 3))
+    assert stored["receivers_bundles"].ravel().tolist() == [2, 2, 1]
 
 
 @pytest.mark.parametrize("variable", ["gap", "served", "value", "rule_clusters"])
@@ -172,7 +193,7 @@ def test_what_cannot_be_written(tmp_path):
     ("change", "message"),
     [
         ({"format": "other"}, "not a cfmimo result file"),
-        ({"format_version": 4}, "format version 4"),
+        ({"format_version": 5}, "format version 5"),
         ({"precoder_shape": [4]}, "damaged"),
         ({"antenna_power": np.ones(3)}, "damaged: antenna_power"),
         ({"errors": "[1]"}, "damaged"),

@@ -95,7 +95,10 @@ def _contents(solution: Solution | BatchSolution) -> dict[str, Any]:
 
 
 def error_records(solution: Solution | BatchSolution) -> list[dict[str, Any]]:
-    errors = solution.errors if isinstance(solution, BatchSolution) else {}
+    return as_records(solution.errors if isinstance(solution, BatchSolution) else {})
+
+
+def as_records(errors: Mapping[tuple[int, ...], ValueError]) -> list[dict[str, Any]]:
     return [
         {
             "item": [int(i) for i in item],
