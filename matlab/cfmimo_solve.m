@@ -13,15 +13,23 @@ function [solution, refusals] = cfmimo_solve(channel, target_snr, noise_power, v
 %   and SOLUTION then has its value, the users' sinr, and optimum, which is 'global' or 'local':
 %     cfmimo_solve(H, 'min_sinr', 1e-13, 'antennas_per_ap', 4, 'ap_power_limit', 0.2)
 %
-%   The names are the flags that "cfmimo solve --help" lists for the solver, for SINR targets and for
-%   the power model, and layout, conjugate, link_axes and max_bytes.
+%   With 'target', 'rate' the second argument is each user's mean rate in bit/s/Hz, for receivers that
+%   track their channel. antennas_per_user, streams, bundle and max_sinr describe them. K then counts
+%   receive antennas, with each user's rows adjacent; a layout's rx_antenna axis gives them too.
+%   The optimum is local, and SOLUTION has the user_rates that it delivers:
+%     cfmimo_solve(H, 3, 1e-13, 'target', 'rate', 'antennas_per_user', 2, 'bundle', 4)
+%   With any of those four names, 'sum_rate' and 'energy_efficiency' count the receivers' rates.
+%   The OBJECTIVE 'min_rate' always does.
+%
+%   The names are the flags that "cfmimo solve --help" lists for the solver, for SINR targets, for
+%   receivers and for the power model, and layout, conjugate, link_axes and max_bytes.
 %   Write --power-limit 3 as 'power_limit', 3 and --verbose as 'verbose', true.
 %   max_iter is the most passes of one exact solve, and with a
 %   network search or exclusion it holds for each. Repeating a pass at the same weights is not
 %   counted, nor is the search for a back-off.
 %   Two names are this function's own:
-%     target    'snr' for zero forcing, or 'sinr' for the hardening bound. It is 'sinr' by default
-%               with true_channel, error_covariance, clusters, processing or minimize 'transmit'.
+%     target    'snr' for zero forcing, 'sinr' for the hardening bound, or 'rate'. It is 'sinr' by
+%               default with true_channel, error_covariance, clusters, processing or minimize 'transmit'.
 %               For the zero forcing of least transmit power, give 'target', 'snr' too.
 %     command   the path of cfmimo, if it is not on the PATH
 %
@@ -49,6 +57,8 @@ function [solution, refusals] = cfmimo_solve(channel, target_snr, noise_power, v
 %   With a second output, a problem that has no precoder is no error, and SOLUTION is then empty.
 %   REFUSALS is a struct for that problem, or for each such item of a batch, and otherwise empty. It has
 %   message, item, users and backoff_db: a fall of all targets that fits, or NaN if none would.
+%   For target rates that were not reached, rate_factor is a factor on all of them that can be.
+%   Otherwise it is NaN.
 
 varargin = cellfun(@as_char, varargin, 'UniformOutput', false);
 if mod(numel(varargin), 2) ~= 0 || ~all(cellfun(@isvarname, varargin(1:2:end)))
@@ -127,10 +137,12 @@ end
 function solution = in_matlab_form(solution)
 solution.converged = logical(solution.converged);
 solution.served = logical(solution.served);
-if isfield(solution, 'proven_best')
-  solution.proven_best = logical(solution.proven_best);
+masks = {'proven_best', 'clusters'};
+for name = masks(isfield(solution, masks))
+  solution.(name{1}) = logical(solution.(name{1}));
 end
-counts = {'antennas_per_ap', 'iterations', 'fronthaul_load', 'fronthaul_links'};
+counts = {'antennas_per_ap', 'iterations', 'fronthaul_load', 'fronthaul_links', ...
+          'receivers_antennas', 'receivers_streams', 'receivers_bundles'};
 for name = counts(isfield(solution, counts))
   solution.(name{1}) = double(solution.(name{1}));
 end

@@ -1,7 +1,8 @@
 """The solvers' keywords, each defined once.
 
 The command's flags, the options of a study's methods and the MATLAB function's names are made from
-`Settings`. A function's own signature says which of the keywords it takes.
+`Settings`, and from `RECEIVER_OPTIONS` for the fields of `Receivers`. A function's own signature says which
+of the keywords it takes.
 """
 
 import inspect
@@ -14,6 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ._radio.power import PowerModel
+from ._radio.receivers import Receivers
 from ._util import checks
 from ._util.spelling import spelt
 from ._util.warn import warn_caller
@@ -68,6 +70,16 @@ def _for_users(value: Any, name: str, *, allow_zero: bool = False) -> Any:
     if values.ndim > 1:
         raise ValueError(f"{name} must be one number, or a list with one for each user")
     return values.tolist()
+
+
+def _counts(value: Any, name: str) -> int | list[int]:
+    """One count or a list. Flags, files and MATLAB hold counts as floats."""
+    values = checks.real_array(value, name)
+    if values.ndim > 1 or values.size == 0:
+        raise ValueError(f"{spelt(name)} has shape {values.shape}; it must be one count or a list of counts")
+    numbers = [int(each) if each.is_integer() else each for each in values.ravel().tolist()]
+    counts = [checks.whole_number(each, name) for each in numbers]
+    return counts if values.ndim else counts[0]
 
 
 _watts = partial(checks.positive_number, hint=checks.WATTS_HINT)
@@ -177,6 +189,35 @@ class Settings:
 
 OPTIONS: dict[str, Option] = {field.name: get_args(field.type)[1] for field in fields(Settings)}
 DEFAULTS = {field.name: field.default for field in fields(Settings)}
+
+_of_receivers = partial(Option, np.ndarray, metavar="N", check=_counts, offered_in=("solve", "study"))
+# Python has one object for these. Elsewhere, giving any of them asks for receivers.
+RECEIVER_OPTIONS: dict[str, Option] = {
+    "antennas_per_user": _of_receivers("for all users, or one for each (default: from the layout, or 1)"),
+    "streams": _of_receivers("the most of a user: for all, or one for each (default: their antennas)"),
+    "bundle": _of_receivers("subcarriers that share a precoder: one size, or all the sizes (default: 1)"),
+    "max_sinr": Option(
+        float,
+        "the linear SINR above which a stream gains no rate (default: none)",
+        "RATIO",
+        checks.positive_number,
+        ("solve", "study"),
+    ),
+}
+# The command and MATLAB take it as they take other targets.
+TARGET_RATE = Option(
+    np.ndarray, "mean bit/s/Hz of receivers: for all users, or one for each", "RATE", _for_users, ("study",)
+)
+
+
+def receivers_among(given: Mapping[str, Any], goal: str | None) -> Receivers | None:
+    """The receivers that these options describe. None if neither they nor the goal ask for any."""
+    values = {
+        "antennas" if name == "antennas_per_user" else name: option.checked(given[name], name)
+        for name, option in RECEIVER_OPTIONS.items()
+        if given.get(name) is not None
+    }
+    return Receivers(**values) if values or goal in ("rate", "min_rate") else None
 
 
 def read_settings(arguments: Mapping[str, Any]) -> Settings:

@@ -269,3 +269,26 @@ def test_a_true_channel_calibrates_the_estimates(octave):
     signal = np.abs(np.einsum("qkk->k", gains) / 512) ** 2
     sinr = signal / ((np.abs(gains) ** 2).sum(axis=2).mean(axis=0) - signal + 1)
     assert np.abs(10 * np.log10(sinr)).max() < 0.5
+
+
+def test_rates_for_receivers(octave):
+    script = """
+        s = cfmimo_solve(H, [1; 2], 0.1, 'target', 'rate', 'antennas_per_user', [1 3], 'bundle', 2, ...
+                         'antennas_per_ap', 4, 'clusters', [1 0; 1 1]);
+        kinds = {class(s.receivers_bundles), class(s.clusters)};
+        fair = cfmimo_solve(G, 'min_rate', 0.1, 'layout', 'user rx_antenna antenna', 'power_limit', 1);
+        low = {'target', 'rate', 'power_limit', 0.01};
+        [~, refusal] = cfmimo_solve(H, 20, 0.1, low{:});
+        retry = cfmimo_solve(H, 20 * refusal.rate_factor, 0.1, low{:});
+        try, cfmimo_solve(H, 2, 0.1, 'streams', 1); catch fault, stray = fault.message; end
+        clear fault"""
+    channel, host = gaussian(4, 4, 8), gaussian(3, 2, 8)
+    found = octave(script, H=channel, G=host)
+    receivers, clusters = cf.Receivers([1, 3], bundle=2), [[1, 0], [1, 1]]
+    expected = cf.solve_rate(channel, [1, 2], 0.1, None, clusters, receivers, antennas_per_ap=4)
+    np.testing.assert_array_equal(found["s"]["precoder"], expected.precoder)
+    assert (found["s"]["optimum"], list(found["kinds"])) == ("local", ["double", "logical"])
+    assert (found["fair"]["user_rates"].shape, found["fair"]["host_precoder"].shape) == ((3,), host.shape)
+    assert np.isnan(found["refusal"]["backoff_db"])
+    assert found["retry"]["user_rates"].min() >= 20 * found["refusal"]["rate_factor"] * (1 - 1e-6)
+    assert "streams describes receivers, so it needs 'target', 'rate'" in found["stray"]

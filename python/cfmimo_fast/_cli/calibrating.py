@@ -13,8 +13,10 @@ from .._util.spelling import spelt
 from .._util.warn import warn_caller
 
 
-def calibrated(estimates: Channel, arguments: argparse.Namespace) -> tuple[NDArray[Any], NDArray[Any]]:
-    """What the solver takes as its channel and its error covariance."""
+def calibrated(
+    estimates: Channel, arguments: argparse.Namespace, served: Any
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """What the solver takes as its channel and its error covariance. ``served`` is for each row."""
     true, counts = arguments.true_channel, arguments.antennas_per_ap
     if arguments.error_covariance is not None:
         raise ValueError(f"{spelt('true_channel')} gives the error, so leave out {spelt('error_covariance')}")
@@ -25,7 +27,7 @@ def calibrated(estimates: Channel, arguments: argparse.Namespace) -> tuple[NDArr
         )
     if counts is None and estimates.antennas_per_ap is None and np.ndim(arguments.clusters) >= 2:
         counts = estimates.shape[-1] // arguments.clusters.shape[-1]
-    mask = schedule(arguments.served, estimates.shape[:-1])
+    mask = schedule(served, estimates.shape[:-1])
     # A spoilt estimate stays so, and the solver refuses only its own item of a batch.
     usable = np.isfinite(np.asarray(estimates)).all(axis=-1) & (True if mask is None else mask)
     if (unknown := usable & ~np.isfinite(np.asarray(true)).all(axis=-1)).any():

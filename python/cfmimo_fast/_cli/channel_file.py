@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,17 @@ from .._channels.channel import Channel, known_counts
 from .._channels.layout import Layout, parse_layout
 from .._files.array_file import MAX_BYTES, ArrayFile, open_arrays
 from .._files.channels import Key, channel_data, channel_key, read_channel
-from .._options import offered_in
+from .._options import RECEIVER_OPTIONS, offered_in, receivers_among
+from .._radio.receivers import Layout as ReceiverLayout
+from .._radio.receivers import Receivers, layout_of
 from .._util.arrays import Floats
 from .._util.checks import real_array
 from .._util.spelling import spelt
 from .file_values import FileAxes, is_vector
 from .link_axes import typed_link_axes
-from .options import MAXIMIZE_ONLY, POWER_MODEL, numbers
+from .options import MAXIMIZE_ONLY, POWER_MODEL, asks_for_receivers, numbers
 
-TARGETS = ("snr_db", "target_snr", "sinr_db", "target_sinr")
+TARGETS = ("snr_db", "target_snr", "sinr_db", "target_sinr", "target_rate")
 NOISE = ("noise_power", "noise_dbm")
 PER_LINK = ("error_covariance", "clusters")
 SOLVER_ARRAYS = tuple(name for name, option in offered_in("solve").items() if option.kind is np.ndarray)
@@ -93,12 +96,15 @@ def _pick(text: str) -> tuple[str, Any]:
         ) from None
 
 
-def read_file(arguments: argparse.Namespace) -> tuple[Key, Channel]:
-    """Read the channel, and put its values in the place of each option that names a variable."""
+def read_file(arguments: argparse.Namespace) -> tuple[Key, Channel, ReceiverLayout | None]:
+    """Read the channel and any receivers, and put its values in the place of each variable's name."""
     index = dict(arguments.index)
     if len(index) < len(arguments.index):
         raise ValueError("--index names the same axis twice")
     layout = parse_layout(arguments.layout, arguments.conjugate, index)
+    has_receivers = asks_for_receivers(arguments)
+    if has_receivers and "rx_antenna" in layout.axes:  # receivers use all their antennas
+        layout = replace(layout, index={"rx_antenna": slice(None), **layout.index})
     with open_arrays(arguments.file, arguments.max_bytes) as file:
         key = _key(file, layout, arguments.key)
         channel = read_channel(file, key, layout)
@@ -109,10 +115,22 @@ def read_file(arguments: argparse.Namespace) -> tuple[Key, Channel]:
         fitted = fit(channel_data(file, key), layout, matlab=file.is_matlab)[0]
         axes = layout.axes or fitted.layout.axes
         link_axes = () if arguments.link_axes is None else typed_link_axes(arguments.link_axes)
-        _read_variables(
-            arguments, file, channel, FileAxes(fitted, channel.shape, file.is_matlab, axes, link_axes)
-        )
-    return key, channel
+        receivers = _read_receivers(arguments, file, channel) if has_receivers else None
+        file_axes = FileAxes(fitted, channel.shape, file.is_matlab, axes, link_axes, receivers)
+        _read_variables(arguments, file, channel, file_axes)
+    return key, channel, receivers
+
+
+def _read_receivers(arguments: argparse.Namespace, file: ArrayFile, channel: Channel) -> ReceiverLayout:
+    given = {option: getattr(arguments, option) for option in RECEIVER_OPTIONS}
+    for option, name in given.items():
+        if isinstance(name, str):
+            values = real_array(file.numbers(name), f"{file.path}: {name}")
+            given[option] = values.squeeze() if is_vector(values) else values
+    subcarriers, rows = channel.shape[-3:-1]
+    return layout_of(
+        receivers_among(given, None) or Receivers(), subcarriers, rows, channel.antennas_per_user
+    )
 
 
 def _key(file: ArrayFile, layout: Layout, text: str | None) -> Key:
@@ -130,14 +148,16 @@ def _read_variables(arguments: argparse.Namespace, file: ArrayFile, channel: Cha
         if option != "error_covariance":
             values = real_array(values, place)
         if option in (*TARGETS, *MAXIMIZE_ONLY):
-            values = axes.per_user(values)
+            values = axes.for_receivers(axes.per_user(values))
         elif option in NOISE:
             values = axes.noise(values, place)
         elif option == "served":
-            values = axes.schedule(values, place)
+            values = axes.for_receivers(axes.schedule(values, place))
         elif option in PER_LINK:
             counts = known_counts(channel, arguments.antennas_per_ap)
             values = axes.per_link(values, place, counts, is_error=option == "error_covariance")
+            if option == "clusters":
+                values = axes.for_receivers(values, -2)
         elif file.is_matlab and is_vector(values):
             values = values.squeeze()
         setattr(arguments, option, values)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .._channels.axes import BATCH_AXES
 from .._channels.host_order import own_order
 from .._channels.layout import Fitted
+from .._radio.receivers import Layout
 from .._util.arrays import Integers, broadcasts
 from .._util.spelling import spelt
 from .._util.warn import warn_caller
@@ -32,11 +33,20 @@ class FileAxes:
     is_matlab: bool
     layout: Axes  # the channel's, with that of its cells
     link_axes: Axes  # those of a variable for each link, if the user has named them
+    receivers: Layout | None = None
+
+    def for_receivers(self, values: Values, axis: int = -1) -> Values:
+        """From one value for each row to one for each user. The solver refuses any that differ in a user."""
+        if self.receivers is None or values.ndim < -axis or values.shape[axis] != self.channel_shape[-2]:
+            return values
+        firsts = values.take(self.receivers.first_rows, axis)
+        return firsts if np.array_equal(self.receivers.for_rows(firsts, axis), values) else values
 
     def per_user(self, values: Values) -> Values:
         """Of values that broadcast to (..., Q, K)."""
         users = self.fitted.length("user")
-        if self.is_matlab and is_vector(values) and values.size in (1, users, self.channel_shape[-2]):
+        sizes = (1, self.channel_shape[-2], *self._user_counts())
+        if self.is_matlab and is_vector(values) and values.size in sizes:
             values = values.squeeze()
         if values.ndim >= 1 and values.shape[-1] == users:
             values = self._users(values, -1)
@@ -47,10 +57,14 @@ class FileAxes:
 
     def noise(self, values: Values, name: str) -> Values:
         """As `per_user`, or a vector with one for each item of the batch."""
-        *batch, subcarriers, users = self._grid()
+        *batch, subcarriers, _ = self._grid()
         is_flat = is_vector(values) and values.ndim <= (2 if self.is_matlab else 1)
         if is_flat and batch == [values.size]:
-            others = (users, self.channel_shape[-2], *[subcarriers] * (values.shape == (subcarriers, 1)))
+            others = (
+                *self._user_counts(),
+                self.channel_shape[-2],
+                *[subcarriers] * (values.shape == (subcarriers, 1)),
+            )
             if values.size not in others:
                 values = values.reshape(-1, 1, 1)
             else:
@@ -96,7 +110,9 @@ class FileAxes:
                 )
                 break
         own = 4 if "antenna" in axes else 2
-        return self._items(self._users(chosen, -own), own)
+        if chosen.shape[-own] == self.fitted.length("user"):
+            chosen = self._users(chosen, -own)
+        return self._items(chosen, own)
 
     def _read_as(self, values: Values, axes: Axes, counts: Integers | None) -> Values | None:
         """In the solvers' order, or None if the values cannot have these axes."""
@@ -119,7 +135,11 @@ class FileAxes:
     def _may_count(self, axis: str, size: int) -> bool:
         if axis in BATCH_AXES:
             return size in (1, self.fitted.length(axis), len(self.fitted.picked().get(axis, [0])))
-        return size == self.fitted.length("user") if axis == "user" else size > 0
+        return size in self._user_counts() if axis == "user" else size > 0
+
+    def _user_counts(self) -> tuple[int, ...]:
+        """The length of the file's user axis, and the number of receivers, who may have several rows each."""
+        return self.fitted.length("user"), *([len(self.receivers.antennas)] if self.receivers else [])
 
     def _fits_aps(self, aps: int, matrix: tuple[int, ...], counts: Integers | None) -> bool:
         antennas = self.channel_shape[-1]

@@ -7,7 +7,7 @@ from typing import Any, get_args
 import numpy as np
 
 from .._exact.call import Quantity
-from .._options import offered_in
+from .._options import RECEIVER_OPTIONS, offered_in
 from .._util.checks import choice
 from .._util.errors import InfeasibleError
 from .._util.spelling import spelling
@@ -23,7 +23,7 @@ NAMES: dict[str, type | tuple[str, ...]] = {
     "link_axes": str,
     "conjugate": bool,
     "max_bytes": float,
-    **{name: option.kind for name, option in offered_in("solve").items()},
+    **{name: option.kind for name, option in (offered_in("solve") | RECEIVER_OPTIONS).items()},
     **dict.fromkeys(POWER_MODEL, np.ndarray),
 }
 
@@ -40,6 +40,11 @@ def register(subparsers: Any) -> None:
 def run(solve_parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
     given = {name: value for name, _, value in (option.partition("=") for option in arguments.options)}
     names = {name: name for name in NAMES} | {"solve_sinr": "'target', 'sinr'", "target_sinr": "target_snr"}
+    names |= {
+        "solve_rate": "'target', 'rate'",
+        "target_rate": "the target rate",
+        "antennas": "antennas_per_user",
+    }
     names["objective"] = "objective" if "objective" in given else "an objective in place of the targets"
     with spelling(names, "{!r}, {!r}".format):
         try:
@@ -59,16 +64,17 @@ def run(solve_parser: argparse.ArgumentParser, arguments: argparse.Namespace) ->
 
 
 def _write_refusals(path: str, refusals: Refusals) -> None:
-    """As a struct array, with indices from 1 and NaN where lower targets would not help."""
+    """As a struct array, with indices from 1 and NaN for a remedy that an error lacks."""
     from scipy.io import savemat
 
-    fields = [(name, object) for name in ("item", "message", "backoff_db", "users")]
+    fields = [(name, object) for name in ("item", "message", "backoff_db", "users", "rate_factor")]
     rows = [
         (
             np.array(item, float) + 1,
             str(error),
             getattr(error, "backoff_db", None) or np.nan,
             np.array(getattr(error, "users", ()), float) + 1,
+            getattr(error, "rate_factor", None) or np.nan,
         )
         for item, error in refusals.items()
     ]
@@ -83,7 +89,7 @@ def _flags(given: dict[str, str]) -> list[str]:
         choice(given.pop("target", "sinr").lower(), "with an objective, target", ("sinr",))
     else:
         target = given.pop("target", "").lower() or ("sinr" if is_sinr else "snr")
-        goal = f"--target-{choice(target, 'target', ('snr', 'sinr'))}=target_snr"
+        goal = f"--target-{choice(target, 'target', ('snr', 'sinr', 'rate'))}=target_snr"
     fixed = ["--key=channel", goal, "--noise-power=noise_power", "--host-order"]
     return fixed + [word for name, value in given.items() for word in _as_flag(name, value)]
 

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from .._exact.maximize import maximize
+from .._exact.rate import solve_rate
 from .._exact.sinr import SINR_ONLY, solve_sinr
-from .._options import DEFAULTS, Interface, offered_in, options_of
+from .._options import DEFAULTS, RECEIVER_OPTIONS, Interface, offered_in, options_of
 from .._radio.power import PowerModel
 from .._util.arrays import Floats
 from .._util.spelling import spelling, spelt
@@ -21,6 +22,7 @@ POWER_MODEL = {field.name: field for field in dataclasses.fields(PowerModel)}
 _FOR_BUDGETS, _FOR_TARGETS = options_of(maximize), options_of(solve_sinr)
 MAXIMIZE_ONLY = tuple(name for name in _FOR_BUDGETS if name not in _FOR_TARGETS)
 TARGETS_ONLY = tuple(name for name in _FOR_TARGETS if name not in _FOR_BUDGETS)
+NOT_FOR_RATES = tuple(name for name in _FOR_TARGETS if name not in options_of(solve_rate))
 
 
 def flag(name: str) -> str:
@@ -48,10 +50,13 @@ def add_solver_flags(
 ) -> None:
     """``arrays`` reads the text of a flag that may have many values. A flag that is left out is None."""
     for_all = parser.add_argument_group("solver")
-    for_sinr = parser.add_argument_group("with SINR targets" + " or --maximize" * (command == "solve"))
+    for_sinr = parser.add_argument_group("with SINR targets" + ", rates or --maximize" * (command == "solve"))
     groups = dict.fromkeys(SINR_ONLY, for_sinr)
     groups |= dict.fromkeys(MAXIMIZE_ONLY, parser.add_argument_group("with --maximize"))
-    for name, option in offered_in(command).items():
+    of_receivers = {name: each for name, each in RECEIVER_OPTIONS.items() if command in each.offered_in}
+    title = "receivers, with --target-rate or --maximize (any of these replaces the hardening bound)"
+    groups |= dict.fromkeys(of_receivers, parser.add_argument_group(title))
+    for name, option in (offered_in(command) | of_receivers).items():
         how: dict[str, Any] = {"help": option.help}
         if option.kind is bool:
             how |= {"action": "store_true"}
@@ -91,6 +96,21 @@ def refuse_flags_of_other_goal(arguments: argparse.Namespace) -> None:
         if getattr(arguments, name) is not None:
             remedy = "is for targets, and does not go with" if arguments.maximize else "needs"
             raise ValueError(f"{spelt(name)} {remedy} {spelt('objective')}")
+    has_rates = arguments.target_rate is not None
+    for name in NOT_FOR_RATES if has_rates else ():
+        if getattr(arguments, name) is not None:
+            raise ValueError(f"{spelt(name)} does not go with {spelt('solve_rate')}")
+    for name in () if has_rates or arguments.maximize else RECEIVER_OPTIONS:
+        if getattr(arguments, name) is not None:
+            raise ValueError(
+                f"{spelt(name)} describes receivers, "
+                f"so it needs {spelt('solve_rate')} or {spelt('objective')}"
+            )
+
+
+def asks_for_receivers(arguments: argparse.Namespace) -> bool:
+    given = (getattr(arguments, name) for name in ("target_rate", *RECEIVER_OPTIONS))
+    return arguments.maximize == "min_rate" or any(value is not None for value in given)
 
 
 def solver_keywords(arguments: argparse.Namespace, command: Interface) -> dict[str, Any]:

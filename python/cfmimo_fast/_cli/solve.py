@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from contextlib import redirect_stdout
 from functools import partial
 from typing import Any, get_args
@@ -13,13 +14,16 @@ import numpy as np
 from .._channels.channel import Channel
 from .._exact.call import Quantity
 from .._exact.maximize import maximize
+from .._exact.rate import solve_rate
 from .._exact.sinr import solve_sinr
 from .._exact.solution import BatchSolution, Solution
 from .._exact.solve import solve, zero_forcing
 from .._files.array_file import FORMATS
 from .._files.channels import key_text
 from .._files.solutions import LARGEST_MAT_VARIABLE, check_result_path, is_mat
+from .._options import RECEIVER_OPTIONS, TARGET_RATE
 from .._radio.grid import schedule, where_served
+from .._radio.receivers import Layout
 from .._study.measurement import promised_sinr, shortfall_db
 from .._util.arrays import Floats
 from .._util.errors import ConvergenceWarning, InfeasibleError
@@ -36,7 +40,7 @@ from .options import (
     spelling_as_flags,
     with_keywords,
 )
-from .summary import Record, Summary, feasible_items, fronthaul, reached, timed
+from .summary import Record, Summary, feasible_items, fronthaul, reached, refusal_json, timed
 from .table import exclusions, table
 
 IN_DECIBELS = {"target_snr": "snr_db", "target_sinr": "sinr_db", "noise_power": "noise_dbm"}
@@ -51,7 +55,8 @@ def register(subparsers: Any) -> None:
         "solve",
         help=summary,
         description=summary,
-        usage="%(prog)s FILE (--snr-db DB | --sinr-db DB | --maximize OBJECTIVE) --noise-power W [options]",
+        usage="%(prog)s FILE (--snr-db DB | --sinr-db DB | --target-rate RATE | --maximize OBJECTIVE) "
+        "--noise-power W [options]",
         epilog="A flag that may have many values takes a number, numbers between commas, or the name of a "
         "variable in FILE; for --clusters that is a (K, L) mask. Where the layout has antennas or APs before "
         "users, as cell-free-book does, (K, L) becomes (L, K) and (K, L, M, M) becomes (M, M, L, K). The "
@@ -83,6 +88,7 @@ def _add_link_flags(link: Any) -> None:
         (target, "--target-snr", "RATIO", "the same, linear"),
         (target, "--sinr-db", "DB", "for the hardening bound, with interference and estimation error"),
         (target, "--target-sinr", "RATIO", "the same, linear"),
+        (target, "--target-rate", TARGET_RATE.metavar, TARGET_RATE.help),
         (noise, "--noise-power", "W", "the noise variance: for all users, or one for each"),
         (noise, "--noise-dbm", "DBM", "the same in dBm"),
     ):
@@ -95,30 +101,47 @@ def objective_name(text: str) -> str:
 
 def run(arguments: argparse.Namespace) -> int:
     typed = {linear: flag(db) for linear, db in IN_DECIBELS.items() if getattr(arguments, db) is not None}
-    with spelling_as_flags(
-        vars(arguments), solve_sinr="--sinr-db or --maximize", objective="--maximize", **typed
-    ):
-        return solve_file(arguments)
+    goals = {
+        "solve_sinr": "--sinr-db or --maximize",
+        "solve_rate": "--target-rate",
+        "objective": "--maximize",
+    }
+    of_receivers = [flag(name) for name in RECEIVER_OPTIONS if getattr(arguments, name) is not None]
+    typed |= {"antennas": "--antennas-per-user", "receivers": " and ".join(of_receivers) or "receivers"}
+    with spelling_as_flags(vars(arguments), **goals, **typed):
+        refusals: Refusals = {}
+        try:
+            return solve_file(arguments, refusals)
+        except InfeasibleError as error:
+            if arguments.json and arguments.target_rate is not None:  # a script needs the factor to retry
+                print(refusal_json(refusals or {(): error}))
+            raise
 
 
 def solve_file(arguments: argparse.Namespace, refusals: Refusals | None = None) -> int:
     """``refusals`` is given the error of each item of a batch that has no precoder."""
     objective = arguments.maximize
+    has_rates = arguments.target_rate is not None
     is_sinr = any(goal is not None for goal in (objective, arguments.sinr_db, arguments.target_sinr))
+    target = "rate" if has_rates else "sinr" if is_sinr else "snr"
     refuse_flags_of_other_goal(arguments)
-    if not is_sinr:
+    if target == "snr":
         refuse_sinr_flags(arguments, spelt("solve_sinr"), "true_channel")
     _check_output(arguments)
     true_key = arguments.true_channel
-    key, channel = read_file(arguments)
+    key, channel, receivers = read_file(arguments)
     _check_result_size(arguments.out, channel, arguments.dtype)
-    goal = objective or _linear(arguments, "target_sinr" if is_sinr else "target_snr", channel)
-    noise = _linear(arguments, "noise_power", channel) / (1 if arguments.noise_dbm is None else 1000)
+    served = _for_rows(arguments.served, receivers)
+    goal = objective or _linear(arguments, f"target_{target}", channel, served)
+    noise = _linear(arguments, "noise_power", channel, served) / (1 if arguments.noise_dbm is None else 1000)
     estimates: Any = channel
     if true_key is not None:
-        estimates, arguments.error_covariance = calibrated(channel, arguments)
+        estimates, arguments.error_covariance = calibrated(channel, arguments, served)
     problem, keywords = (estimates, goal, noise), solver_keywords(arguments, "solve")
-    solver = with_keywords(maximize if objective else solve_sinr if is_sinr else solve, keywords)
+    solvers: dict[str, Callable[..., Any]] = {"snr": solve, "sinr": solve_sinr, "rate": solve_rate}
+    solver = with_keywords(maximize if objective else solvers[target], keywords)
+    if receivers:
+        solver = partial(solver, receivers=receivers.as_receivers())
     with redirect_stdout(sys.stderr):  # the log of iterations must not spoil --json
         optimal, seconds = timed(partial(solver, *problem))
     if refusals is not None and isinstance(optimal, BatchSolution):
@@ -126,20 +149,22 @@ def solve_file(arguments: argparse.Namespace, refusals: Refusals | None = None) 
     _report_infeasible(optimal)
 
     def extras(solution: Solution | BatchSolution) -> Record:
+        if receivers:
+            return fronthaul(solution) | reached(solution)
         if not is_sinr:
             return {}
-        target = promised_sinr(solution)[..., None, :] if objective else goal
-        short = shortfall_db(solution, estimates, target, noise, arguments.error_covariance)
+        wanted = promised_sinr(solution)[..., None, :] if objective else goal
+        short = shortfall_db(solution, estimates, wanted, noise, arguments.error_covariance)
         return {"shortfall_db": short, **fronthaul(solution), **reached(solution)}
 
-    source = {"file": arguments.file, "key": key, "target": "sinr" if is_sinr else "snr"}
+    source = {"file": arguments.file, "key": key, "target": target}
     source["average_power"] = arguments.average_power
     if true_key is not None:
         source["true_channel"] = true_key
     if objective:
         source |= {"target": None, "objective": objective}
     summary = Summary(source, keywords["power_model"], arguments.minimize)
-    if not objective:  # without targets, zero forcing has no powers to compare
+    if not objective and not receivers:  # without targets for each row, zero forcing has no powers to compare
         try:
             baseline, baseline_seconds = _baseline(problem, keywords, optimal, may_fail=is_sinr)
         except InfeasibleError as error:
@@ -183,15 +208,23 @@ def _baseline(
     return baseline, seconds
 
 
-def _linear(arguments: argparse.Namespace, name: str, channel: Channel) -> Floats:
+def _for_rows(served: Any, receivers: Layout | None) -> Any:
+    if receivers is None or np.shape(served)[-1:] in ((), (1,)):
+        return served
+    if served.shape[-1] != (users := len(receivers.antennas)):
+        raise ValueError(f"{spelt('served')} has shape {served.shape}, but it is for each of {users} users")
+    return receivers.for_rows(served)
+
+
+def _linear(arguments: argparse.Namespace, name: str, channel: Channel, served: Any) -> Floats:
     """The value of a flag, or of its twin in decibels."""
-    decibels: Floats | None = getattr(arguments, IN_DECIBELS[name])
+    decibels: Floats | None = getattr(arguments, IN_DECIBELS[name]) if name in IN_DECIBELS else None
     if decibels is None:
         return np.asarray(getattr(arguments, name))
     links = channel.shape[:-1]
     with np.errstate(over="ignore", divide="ignore"):
         # A link that is not served may have NaN or -inf.
-        linear = where_served(10 ** (decibels / 10), schedule(arguments.served, links), links, name)
+        linear = where_served(10 ** (decibels / 10), schedule(served, links), links, name)
         if not np.all(np.abs(10 * np.log10(linear)) <= LARGEST_DB):
             raise ValueError(f"{spelt(name)} must be between {-LARGEST_DB} and {LARGEST_DB}")
     return np.asarray(linear)

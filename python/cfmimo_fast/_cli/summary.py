@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._exact.solution import BatchSolution, Solution
-from .._files.solutions import error_records, write_result
+from .._files.solutions import as_records, error_records, write_result
 from .._radio.power import PowerModel
 from .._study.measurement import promised_sinr
 from .._util.arrays import Booleans
@@ -20,6 +20,7 @@ from .._version import __version__
 FORMAT = "cfmimo-summary"
 FORMAT_VERSION = 1  # keys may be added within a version
 UNCERTIFIED = 3  # the exit status where a result exists, but not all of it is certified
+_HEAD = {"format": FORMAT, "format_version": FORMAT_VERSION, "library_version": __version__}
 
 T = TypeVar("T")
 Record = dict[str, Any]
@@ -53,11 +54,17 @@ def fronthaul(solution: Solution | BatchSolution) -> Record:
 
 
 def reached(solution: Solution | BatchSolution) -> Record:
-    """What `maximize` made of the budget. Nothing for the other solvers."""
-    if solution.objective is None:
+    """What `maximize` made of the budget, and the rates of receivers. Nothing for the other solvers."""
+    if solution.optimum is None:
         return {}
-    own = {name: getattr(solution, name) for name in ("objective", "value", "optimum", "user_rates")}
-    return own | {"sinr": promised_sinr(solution)}
+    own: Record = {"objective": solution.objective, "value": solution.value} if solution.objective else {}
+    own |= {"optimum": solution.optimum, "user_rates": solution.user_rates}
+    return own if solution.receivers else own | {"sinr": promised_sinr(solution)}
+
+
+def refusal_json(errors: Mapping[tuple[int, ...], ValueError]) -> str:
+    """In place of a summary, where no item has a precoder."""
+    return json.dumps(_plain(_HEAD | {"precoders": {}, "errors": as_records(errors)}))
 
 
 @dataclass
@@ -103,20 +110,22 @@ class Summary:
 
     def problem(self) -> Record:
         optimal = self.solutions["optimal"]
-        *batch, subcarriers, antennas, users = optimal.precoder.shape
-        return {
+        *batch, subcarriers, antennas, _ = optimal.precoder.shape
+        problem = {
             **self.source,
             "batch_shape": batch,
             "num_subcarriers": subcarriers,
-            "num_users": users,
+            "num_users": optimal.served.shape[-1],
             "num_antennas": antennas,
             "antennas_per_ap": optimal.antennas_per_ap,
         }
+        if layout := optimal._layout:
+            problem["receivers"] = layout._asdict()
+        return problem
 
     def json(self) -> str:
-        head = {"format": FORMAT, "format_version": FORMAT_VERSION, "library_version": __version__}
         body = {"problem": self.problem(), "precoders": self.records, "left_out": self.left_out}
-        return json.dumps(_plain(head | body))
+        return json.dumps(_plain(_HEAD | body))
 
 
 def _plain(value: Any) -> Any:
