@@ -59,7 +59,7 @@ def test_the_command_summarises_the_rate(tmp_path, capsys):
         ({"min_sinr": {"power_limit": 1, "sinr_floor": 1}}, "sinr_floor is for sum_rate"),
         ({"energy_efficiency": {"user_weights": [1, 2]}}, "user_weights has 2 values for 3 users"),
         ({"energy_efficiency": {"minimize": "network"}}, "takes no minimize"),
-        ({"sinr": {"sinr_floor": 1}}, "that is for min_sinr, sum_rate and energy_efficiency"),
+        ({"sinr": {"sinr_floor": 1}}, "that is for min_sinr, sum_rate, energy_efficiency and min_rate"),
     ],
 )
 def test_a_mistake_shows_before_any_work(methods, message):

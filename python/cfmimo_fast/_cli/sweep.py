@@ -34,7 +34,7 @@ def register(subparsers: Any) -> None:
         "--metric",
         metavar="COLUMN",
         help=f"what to summarise and plot: {', '.join(METRICS)} (default: {METRICS[0]}, or rate "
-        "if a method maximises an objective)",
+        "if a method maximises an objective, or network_power if one has a target_rate)",
     )
     parser.add_argument("--relative-to", metavar="METHOD", help="divide by this method's value on each drop")
     parser.add_argument(
@@ -45,8 +45,7 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     study = read_study(arguments.study)
-    # Objectives have no gains, and their values differ in unit.
-    metric = arguments.metric or ("rate" if "value" in study.metrics else METRICS[0])
+    metric = arguments.metric or _default_metric(study)
     relative_to = arguments.relative_to
     check_metric(metric, relative_to, study)
     if arguments.x is not None:
@@ -65,6 +64,13 @@ def run(arguments: argparse.Namespace) -> None:
     _print_summary(summary, result.parameters, metric if relative_to is None else f"{metric}/{relative_to}")
     print(f"\nResults are in {folder}")
     _report_failures(result)
+
+
+def _default_metric(study: Study) -> str:
+    """One that every method has. The values of objectives differ in unit."""
+    if "value" in study.metrics:
+        return "rate"
+    return METRICS[0] if all(method.has_gains for method in study.recipe.methods) else "network_power"
 
 
 def _print_summary(summary: Table, parameters: tuple[str, ...], heading: str) -> None:

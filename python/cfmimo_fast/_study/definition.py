@@ -12,9 +12,11 @@ import numpy as np
 from .._exact.local_samples import FEWEST_LOCAL_SAMPLES
 from .._options import OPTIONS
 from .._radio.power import PowerModel, prices
+from .._radio.receivers import layout_of
 from .._scenario import Scenario
 from .._util.checks import whole_number
 from .._util.errors import FewSamplesWarning
+from .._util.spelling import spelling
 from .._util.warn import warn_caller
 from .._version import __version__
 from .keys import GRID_KEYS, POINT_KEYS, POWER_MODEL_KEYS, SCENARIO_KEYS, known_keys
@@ -46,7 +48,9 @@ class Recipe:
     def measures_delivery(self, scenario: Scenario) -> bool:
         """Zero forcing for everyone on the true channel delivers its targets, and needs no such columns."""
         return isinstance(scenario, ScenarioWithPilots) or any(
-            method.precoder == "sinr" or method.maximises or method.options.get("on_infeasible") == "exclude"
+            method.precoder in ("sinr", "rate")
+            or method.maximises
+            or method.options.get("on_infeasible") == "exclude"
             for method in self.methods
         )
 
@@ -132,7 +136,8 @@ def define_study(
             each = kind(**fixed | _among(swept, POINT_KEYS))
             model = PowerModel(**hardware | _among(swept, POWER_MODEL_KEYS))
             prices(model, np.full(each.num_aps, each.antennas_per_ap, np.int64))
-            _check_user_lists(methods, each.num_users)
+            for method in methods:
+                _check_sizes(method, each)
         except ValueError as error:
             raise ValueError(f"{error}{_where(parameters, values)}") from None
         point = tuple(getattr(each if name in POINT_KEYS else model, name) for name in parameters)
@@ -145,8 +150,15 @@ def define_study(
     return Study(parameters, tuple(scenarios), tuple(scenarios.values()), tuple(models), drops, recipe)
 
 
-def _check_user_lists(methods: tuple[Method, ...], users: int) -> None:
-    for method, name in itertools.product(methods, ("user_weights", "sinr_floor")):
+def _check_sizes(method: Method, scenario: Scenario) -> None:
+    users = scenario.num_users
+    if receivers := method.receivers:
+        try:
+            with spelling({"antennas": "antennas_per_user"}, "{}={}".format):
+                users = len(layout_of(receivers, scenario.num_subcarriers, users).antennas)
+        except ValueError as error:
+            raise ValueError(f"method {method.label!r}: {error}") from None
+    for name in ("user_weights", "sinr_floor", "target_rate"):
         if (count := np.size(method.options.get(name, 1))) not in (1, users):
             raise ValueError(f"method {method.label!r}: {name} has {count} values for {users} users")
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .._exact.solution import Solution
 from .._plan import plan
 from .._radio.power import LIMIT_SLACK, PowerModel
 from .._scenario import Scenario
@@ -19,7 +18,14 @@ from .._util.errors import ConvergenceWarning, FewSamplesWarning, InfeasibleErro
 from .._util.spelling import spelling
 from .._version import __version__
 from .definition import Recipe
-from .measurement import WITH_PRECODER, Measurement, promised_sinr, shortfall_db
+from .measurement import (
+    WITH_PRECODER,
+    Measurement,
+    promised_sinr,
+    rate_shortfall_db,
+    receiver_rates,
+    shortfall_db,
+)
 from .pilots import Problem, draw_problem
 from .precoders import BASELINE, PRECODERS, Design, Options
 
@@ -88,9 +94,10 @@ def _compare(recipe: Recipe, scenario: Scenario, model: PowerModel, number: int)
         design = conventional if is_baseline else _attempt(method.precoder, problem, model, method.options)
         row = _measure(design, model, method.options)
         if isinstance(design, Design) and recipe.measures_delivery(scenario):
-            row = _with_delivery(row, design.solution, problem)
-        # A gain compares powers at equal targets.
-        rows.append(row if method.maximises else _with_gains(row, baseline, scenario.num_users))
+            row = _with_delivery(row, design, problem)
+        if isinstance(design, Design) and method.has_gains:
+            row = _with_gains(row, baseline, design.solution.served.shape[-1])
+        rows.append(row)
     return rows
 
 
@@ -98,7 +105,8 @@ def _attempt(precoder: str, problem: Problem, model: PowerModel, options: Option
     entry = PRECODERS[precoder]
     try:
         with spelling(
-            {name: name for name in entry.options}, lambda name, value: f"{name}={json.dumps(value)}"
+            {name: name for name in (*entry.options, *entry.extras)},
+            lambda name, value: f"{name}={json.dumps(value)}",
         ):
             return entry.design(problem, model, options)
     except ValueError as error:
@@ -137,12 +145,19 @@ def _passes(power: float, limit: float | None) -> bool:
     return limit is not None and power > limit * (1 + LIMIT_SLACK)
 
 
-def _with_delivery(row: Measurement, solution: Solution, problem: Problem) -> Measurement:
-    truth, noise = problem.drop.channel, problem.noise_power
-    target = promised_sinr(solution) if solution.objective else problem.target_snr
+def _with_delivery(row: Measurement, design: Design, problem: Problem) -> Measurement:
+    solution, truth, noise = design.solution, problem.drop.channel, problem.noise_power
+    if solution.receivers:
+        rates = receiver_rates(solution, truth, noise)
+        wanted = solution.user_rates if design.target_rates is None else design.target_rates
+        short = rate_shortfall_db(solution, np.asarray(wanted), rates)
+    else:
+        rates = solution.rate(truth, noise)
+        target = promised_sinr(solution) if solution.objective else problem.target_snr
+        short = shortfall_db(solution, truth, target, noise)
     return row._replace(
-        rate=float(solution.rate(truth, noise).mean()),
-        shortfall_db=float(shortfall_db(solution, truth, target, noise).max()),
+        rate=float(rates.mean()),
+        shortfall_db=float(short.max()),
         served_users=int(np.count_nonzero(solution.served.any(axis=0))),
         fronthaul_load=solution.fronthaul_load,
         fronthaul_links=solution.fronthaul_links,
@@ -150,8 +165,6 @@ def _with_delivery(row: Measurement, solution: Solution, problem: Problem) -> Me
 
 
 def _with_gains(row: Measurement, baseline: Measurement, users: int) -> Measurement:
-    if row.status not in WITH_PRECODER:
-        return row
     if row.served_users < users:
         return row._replace(message=f"no gains, as only {row.served_users} of {users} users are served")
     if baseline.status not in WITH_PRECODER:

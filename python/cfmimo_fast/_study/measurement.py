@@ -48,6 +48,21 @@ def promised_sinr(solution: Solution | BatchSolution) -> Floats:
     return np.where(solution.served.any(axis=-2), np.asarray(solution._of_rules("target_sinr")), 0.0)
 
 
+def receiver_rates(solution: Solution, channel: Any, noise_power: Any) -> Floats:
+    """(U,) each user's bit/s/Hz on that channel: the sum over their streams, in the mean over subcarriers."""
+    assert solution._layout is not None
+    return np.add.reduceat(solution.rate(channel, noise_power).mean(axis=0), solution._layout.first_rows)
+
+
+def rate_shortfall_db(solution: Solution, wanted: Floats, achieved: Floats) -> Floats:
+    """(U,) between the SINRs that would give these rates, if all of a user's streams had the same."""
+    assert solution._layout is not None
+    is_short = solution.served.any(axis=0) & (wanted > achieved)
+    needed, got = (np.expm1(np.log(2) * rates / solution._layout.streams) for rates in (wanted, achieved))
+    with np.errstate(divide="ignore"):  # a user who receives nothing is infinitely short
+        return np.asarray(10 * np.log10(np.divide(needed, got, out=np.ones_like(got), where=is_short)))
+
+
 def shortfall_db(
     solution: Solution | BatchSolution,
     channel: Any,

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._options import OPTIONS, read_settings
+from .._options import OPTIONS, read_settings, receivers_among
+from .._radio.receivers import Receivers
 from .._util.checks import choice
 from .keys import METHOD_KEYS, known_keys, known_name, nearest_name
 from .precoders import OBJECTIVES, PRECODERS
@@ -22,6 +23,15 @@ class Method:
     def maximises(self) -> bool:
         """Then it does not read the scenario's targets."""
         return self.precoder in OBJECTIVES
+
+    @property
+    def has_gains(self) -> bool:
+        """A gain compares powers at the scenario's targets."""
+        return not self.maximises and "target_rate" not in self.options
+
+    @property
+    def receivers(self) -> Receivers | None:
+        return receivers_among(self.options, self.precoder)
 
 
 def check_methods(methods: Any) -> tuple[Method, ...]:
@@ -52,15 +62,25 @@ def _method(label: Any, given: Any) -> Method:
     try:
         checked = entry.defaults
         for name, value in sorted(options.items()):
-            if name not in entry.options:
-                *first, last = (other for other, each in PRECODERS.items() if name in each.options)
+            if not entry.takes(name):
+                *first, last = (other for other, each in PRECODERS.items() if each.takes(name))
                 others = f"{', '.join(first)} and {last}" if first else last
                 raise ValueError(f"the {precoder} precoder takes no {name}; that is for {others}")
             if value is not None:
-                checked[name] = OPTIONS[name].checked(value, name)
+                checked[name] = (entry.extras.get(name) or OPTIONS[name]).checked(value, name)
         if "on_infeasible" in checked:  # a row has a status in place of an error
             choice(checked["on_infeasible"], "on_infeasible", ("exclude",))
         entry.check(read_settings(checked))
+        if receivers_among(checked, precoder):
+            _check_for_receivers(checked)
     except ValueError as error:
         raise ValueError(f"{place}: {error}") from None
     return Method(label, precoder, checked)
+
+
+def _check_for_receivers(options: Mapping[str, Any]) -> None:
+    """What the solver would refuse on every drop."""
+    if options.get("processing") == "local":
+        raise ValueError("local processing is for the hardening bound; receivers' precoders are central")
+    if "sinr_floor" in options:
+        raise ValueError("sinr_floor is for the hardening bound; for fairness among receivers use min_rate")

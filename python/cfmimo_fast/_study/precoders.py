@@ -4,14 +4,28 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple, cast, get_args
 
+import numpy as np
+
 from .._exact.call import Quantity
 from .._exact.maximize import maximize
+from .._exact.rate import solve_rate
 from .._exact.sinr import solve_sinr
 from .._exact.solution import Solution
 from .._exact.solve import solve, zero_forcing
-from .._options import Settings, check_exact, offered_in, options_of
+from .._options import (
+    RECEIVER_OPTIONS,
+    TARGET_RATE,
+    Option,
+    Settings,
+    check_exact,
+    offered_in,
+    options_of,
+    receivers_among,
+)
 from .._plan import Plan, plan
 from .._radio.power import PowerModel
+from .._radio.receivers import Receivers, layout_of
+from .._util.arrays import Floats
 from .._util.errors import InfeasibleError
 from .pilots import Problem
 
@@ -23,6 +37,7 @@ class Design(NamedTuple):
 
     solution: Solution
     optimiser: Solution | Plan  # whose gap, iterations and proof the row reports
+    target_rates: Floats | None = None  # of each user, if it was asked for rates
 
 
 class Precoder(NamedTuple):
@@ -31,6 +46,10 @@ class Precoder(NamedTuple):
     design: Callable[[Problem, PowerModel, Options], Design]
     options: Mapping[str, Any]  # those that it takes, with their defaults
     check: Callable[[Settings], None] = lambda settings: None  # refuses some combinations of options
+    extras: Mapping[str, Option] = {}  # options that are no keywords of its solver
+
+    def takes(self, name: str) -> bool:
+        return name in self.options or name in self.extras
 
     @property
     def defaults(self) -> Options:
@@ -60,9 +79,28 @@ def _for_sinr(problem: Problem, model: PowerModel, options: Options) -> Design:
     return _solved(solve_sinr(*problem[:4], threads=1, power_model=model, **options))
 
 
+def _for_rates(problem: Problem, model: PowerModel, options: Options) -> Design:
+    receivers, keywords = receivers_among(options, "rate") or Receivers(), _keywords(options)
+    subcarriers, rows, _ = problem.channel.shape
+    # By default a user asks for what zero forcing would give their rows, so that the powers compare.
+    of_rows = np.broadcast_to(np.log2(1 + problem.target_snr), rows)
+    worth = np.add.reduceat(of_rows, layout_of(receivers, subcarriers, rows).first_rows)
+    rates = np.broadcast_to(options.get("target_rate", worth), worth.shape)
+    known = (problem.noise_power, problem.error_covariance)
+    solution = solve_rate(
+        problem.channel, rates, *known, receivers=receivers, threads=1, power_model=model, **keywords
+    )
+    return _solved(solution)._replace(target_rates=rates)
+
+
+def _keywords(options: Options) -> Options:
+    return {name: value for name, value in options.items() if name not in _FOR_RATES}
+
+
 def _maximised(objective: Quantity, problem: Problem, model: PowerModel, options: Options) -> Design:
     known = (problem.noise_power, problem.error_covariance)
-    return _solved(maximize(problem.channel, objective, *known, threads=1, power_model=model, **options))
+    keywords: Options = _keywords(options) | {"receivers": receivers_among(options, objective)}
+    return _solved(maximize(problem.channel, objective, *known, threads=1, power_model=model, **keywords))
 
 
 def _check_objective(objective: Quantity, settings: Settings) -> None:
@@ -89,6 +127,7 @@ def _options(solver: Callable[..., Any]) -> Options:
     return own | {"on_infeasible": None} if "on_infeasible" in own else own
 
 
+_FOR_RATES = {"target_rate": TARGET_RATE, **RECEIVER_OPTIONS}
 BASELINE = "conventional"
 OBJECTIVES = get_args(Quantity)  # each names the precoder that maximises it
 PRECODERS = {
@@ -96,8 +135,14 @@ PRECODERS = {
     "plan": Precoder(_planned, _options(plan)),
     "exact": Precoder(_exact, _options(solve), check_exact),
     "sinr": Precoder(_for_sinr, _options(solve_sinr), check_exact),
+    "rate": Precoder(_for_rates, _options(solve_rate), extras=_FOR_RATES),
     **{
-        name: Precoder(partial(_maximised, name), _options(maximize), partial(_check_objective, name))
+        name: Precoder(
+            partial(_maximised, name),
+            _options(maximize),
+            partial(_check_objective, name),
+            {} if name == "min_sinr" else RECEIVER_OPTIONS,
+        )
         for name in OBJECTIVES
     },
 }

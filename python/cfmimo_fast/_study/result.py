@@ -105,8 +105,8 @@ class SweepResult:
 def check_metric(metric: str, relative_to: str | None, study: Study) -> None:
     if metric in DELIVERY_METRICS and metric not in study.metrics:
         raise ValueError(
-            "only a study with a pilot_power, a sinr precoder, an objective or on_infeasible='exclude' "
-            f"measures {metric}"
+            "only a study with a pilot_power, a sinr or rate precoder, an objective or "
+            f"on_infeasible='exclude' measures {metric}"
         )
     if metric == "proven_best" and metric not in study.metrics:
         raise ValueError("only a study in which a method has minimize='network' measures proven_best")
@@ -115,6 +115,14 @@ def check_metric(metric: str, relative_to: str | None, study: Study) -> None:
         raise ValueError(f"only a study with one of the precoders {', '.join(OBJECTIVES)} measures value")
     if metric.endswith("_gain") and metric in study.metrics and all(maximise):
         raise ValueError(f"methods without targets have no {metric}; give a metric such as 'value' or 'rate'")
+    if (
+        metric.endswith("_gain")
+        and metric in study.metrics
+        and not any(m.has_gains for m in study.recipe.methods)
+    ):
+        raise ValueError(
+            f"a method with its own target_rate has no {metric}; give a metric such as 'network_power'"
+        )
     known_name(metric, study.metrics, "metric")
     if relative_to is not None:
         known_name(relative_to, study.labels, "method")
