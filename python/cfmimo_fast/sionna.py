@@ -8,15 +8,18 @@ from numpy.typing import NDArray
 
 from ._channels.intake import as_channel
 from ._exact.maximize import maximize
+from ._exact.rate import solve_rate
 from ._exact.sinr import SINR_ONLY, solve_sinr
 from ._exact.solution import BatchSolution
 from ._exact.solve import solve, zero_forcing
 from ._radio.calibration import Calibration
-from ._radio.grid import schedule
+from ._radio.grid import booleans, schedule
+from ._radio.receivers import Layout, Receivers
 from ._sionna import misfit
 from ._sionna.axes import CHANNEL_ORDER, Slot
 from ._sionna.estimates import diagonal_covariance, mean_variance, shrink_least_squares
-from ._util.arrays import as_numeric
+from ._sionna.streams import IDLE_SNR, layout_on_grid, stream_columns
+from ._util.arrays import Floats, as_numeric, broadcasts
 from ._util.checks import choice
 from ._util.extras import require
 from ._util.warn import warn_caller
@@ -28,20 +31,26 @@ _torch = require("torch", "sionna")
 
 
 class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
-    """A Sionna block in which all APs serve all users together, with a certified precoder.
+    """A Sionna block in which all APs serve all users together.
 
     It stands where ``RZFPrecoder`` would. Every batch item and OFDM symbol is solved on its own, over the
     effective subcarriers. Each receive antenna gets one stream, so there are ``K = num_rx * num_rx_ant``.
     The precoder carries the power: under zero forcing, stream ``k`` arrives as
     ``sqrt(target_snr[k] * no) * x[k]`` plus noise.
 
+    With `solve_rate`, or `maximize` and ``receivers``, each of the ``num_rx`` users combines their antennas
+    as Sionna's ``LMMSEEqualizer`` does, and the optimum is local. The grid's K streams are then shared
+    equally by the users, and may be fewer than their antennas. The solver may give a stream no power on some
+    bundles, so code each user's bits across all their streams and subcarriers.
+
     Args:
         resource_grid: A ``ResourceGrid`` with ``num_tx=1`` and ``num_streams_per_tx=K``.
         target_snr: Linear. A scalar, ``(K,)``, ``(num_effective_subcarriers, K)``, or ``(batch_size, 1, 1,
-            K)`` for each batch item. For `solve_sinr` it is the SINR of the hardening bound. For `maximize`
-            the objective stands here: "min_sinr", "sum_rate" or "energy_efficiency".
+            K)`` for each batch item. For `solve_sinr` it is the SINR of the hardening bound. For `solve_rate`
+            it is the rate in bit/s/Hz, with ``num_rx`` in place of K. For `maximize` the objective stands
+            here, such as "sum_rate". Leave it out if every call has a ``target``.
         solver: `cfmimo_fast.solve`; `cfmimo_fast.solve_sinr`, which counts estimation errors;
-            `cfmimo_fast.maximize`, which does too, and makes the most of the limits; or
+            `cfmimo_fast.solve_rate` and `cfmimo_fast.maximize`, which do too; or
             `cfmimo_fast.zero_forcing` for the conventional precoder.
         estimator: What makes ``h_hat`` and ``err_var``; it is required with ``err_var``. "ls" is for an
             estimate that is the channel plus noise, which the block shrinks. "lmmse" is for one whose error
@@ -52,6 +61,8 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         precision: As for any Sionna block. The solver computes in double precision.
         device: As for any Sionna block. The solver runs on the CPU.
         **options: For the solver, such as ``power_model``, ``minimize``, ``ap_power_limit`` or ``clusters``.
+            ``receivers`` needs only its bundles, which count effective subcarriers: the antennas are those
+            of ``h``, and the streams those of the grid.
 
     Attributes:
         solution: The `BatchSolution` of the last call, with batch axes ``(batch_size, num_ofdm_symbols)``.
@@ -71,7 +82,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
     def __init__(
         self,
         resource_grid: Any,
-        target_snr: Any,
+        target_snr: Any = None,
         *,
         solver: Callable[..., Any] = solve,
         estimator: Literal["ls", "lmmse"] | None = None,
@@ -103,7 +114,8 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         for name in ("estimator", "calibration", *SINR_ONLY):
             if solver in (solve, zero_forcing) and given.get(name) is not None:
                 raise ValueError(f"{name} needs solver=cf.solve_sinr; zero forcing has no use for it")
-        if solver in (solve, zero_forcing, solve_sinr, maximize):
+        receivers = _receivers_of(solver, options)
+        if solver in (solve, zero_forcing, solve_sinr, solve_rate, maximize):
             if isinstance(target_snr, str) != (solver is maximize):
                 raise ValueError(
                     "solver=cf.maximize takes an objective, such as 'sum_rate', in place of target_snr, and "
@@ -117,7 +129,9 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
             resource_grid.num_ofdm_symbols,
             resource_grid.fft_size,
             np.asarray(resource_grid.effective_subcarrier_ind),
+            has_receivers=receivers is not None,
         )
+        self._receivers = receivers
         self._target_snr = target_snr
         self._solver = solver
         self._estimator = estimator
@@ -127,7 +141,16 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
 
     @_torch.compiler.disable  # type: ignore[untyped-decorator]  # the solver cannot be traced
     def call(
-        self, x: Any, h: Any, no: Any, *, h_hat: Any = None, err_var: Any = None, is_scheduled: Any = None
+        self,
+        x: Any,
+        h: Any,
+        no: Any,
+        *,
+        h_hat: Any = None,
+        err_var: Any = None,
+        is_scheduled: Any = None,
+        target: Any = None,
+        user_weights: Any = None,
     ) -> tuple[Any, Any]:
         """Precode resource grids. Gradients flow through ``x`` and ``h``, but not through the solver.
 
@@ -139,15 +162,20 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
             no: The users' noise variance on one subcarrier: a scalar, or the first axes of ``[batch_size,
                 num_rx, num_rx_ant, num_ofdm_symbols, fft_size]``, as for ``ApplyOFDMChannel``.
             h_hat: What the APs know of ``h``, in the same form. The precoder is then made from it alone.
-            err_var: The estimator's error variance, for `solve_sinr`: the shape of ``h_hat``, or a scalar.
+            err_var: The estimator's error variance: the shape of ``h_hat``, or a scalar.
             is_scheduled: ``[batch_size, num_ofdm_symbols, num_freq_res, num_rx, num_rx_ant]`` booleans, as
                 from a scheduler of Sionna SYS. A frequency resource is a subcarrier, or one of equal blocks
-                of the effective subcarriers.
+                of the effective subcarriers. With receivers, the last axis is a user's streams, or one.
+            target: SNRs or rates for this call, in place of the block's: a scalar, ``[users]`` or
+                ``[batch_size, users]``. There are ``num_rx`` users with receivers, and otherwise K. A user
+                whose target is zero is not served.
+            user_weights: For `maximize`, the weights of this call, in the form of ``target``.
 
         Returns:
             ``[batch_size, num_tx, num_tx_ant, num_ofdm_symbols, fft_size]`` for ``ApplyOFDMChannel``, and
             the effective channel through ``h`` for the receivers, ``[batch_size, num_rx, num_rx_ant, 1, K,
-            num_ofdm_symbols, num_effective_subcarriers]``.
+            num_ofdm_symbols, num_effective_subcarriers]``. With receivers, a stream without power has an
+            SNR of -80 dB in it, because Sionna's equalisers turn a gain of zero into NaN.
 
         Raises:
             InfeasibleError: As from the solver.
@@ -155,18 +183,26 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         """
         self.solution = None
         self._check(x, h, h_hat, err_var)
-        rows = self._rows(h)
-        knows_truth = h_hat is not None and not (self._estimator == "lmmse" and _torch.equal(h, h_hat))
-        weights = self._weights(rows, tuple(h.shape[:3]), no, h_hat, err_var, is_scheduled, knows_truth)
+        rows, receivers = self._rows(h), tuple(h.shape[:3])
+        layout = layout_on_grid(self._receivers, self._slot, *h.shape[1:3]) if self._receivers else None
+        noise = self._slot.noise(_on_cpu(no), receivers)
+        aim, options = self._arguments(receivers, is_scheduled, target, user_weights)
+        # Only the hardening bound makes a promise that one slot of the true channel is checked against.
+        checks_truth = (
+            self._estimator == "lmmse" and layout is None and h_hat is not None and not _torch.equal(h, h_hat)
+        )
+        weights = self._weights(rows, aim, noise, options, layout, h_hat, err_var, checks_truth)
         used = _torch.as_tensor(self._slot.used, dtype=_torch.long, device=h.device)
         x_precoded = weights.new_zeros((len(x), *h.shape[3:5], *x.shape[3:]))
         x_precoded[..., used] = _torch.einsum(
             "btqnk,bktq->bntq", weights, x[:, 0][..., used].to(self.cdtype)
         ).unflatten(1, h.shape[3:5])
         gains = self._finite(_torch.einsum("btqjn,btqnk->bjktq", rows.flatten(-2), weights))
-        if self._estimator == "lmmse" and knows_truth and self.solution is not None:
+        if checks_truth and self.solution is not None:
             delivered = as_numeric(gains.permute(0, 3, 4, 1, 2).cpu(), "h")
             misfit.warn(misfit.short_on_true_channel(self.solution, delivered))
+        if layout:
+            gains = _with_idle_streams(gains, noise, layout)
         h_eff = gains.unflatten(1, h.shape[1:3]).unsqueeze(3)
         return x_precoded, h_eff.expand(*h_eff.shape[:5], x.shape[3], -1)
 
@@ -187,7 +223,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         if h_hat is None:
             return
         knows_error = err_var is not None or self._options.get("error_covariance") is not None
-        if self._solver in (solve_sinr, maximize) and not knows_error:
+        if self._solver in (solve_sinr, solve_rate, maximize) and not knows_error:
             raise ValueError(
                 f"{self._solver.__name__} would take h_hat for the truth; give the block an estimator, and "
                 "pass err_var, or give it a calibration"
@@ -200,56 +236,94 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
             )
 
     def _rows(self, h: Any) -> Any:
-        """The one copy of a channel: batch, symbol, effective subcarrier, stream, AP, antenna."""
+        """The one copy of a channel: batch, symbol, effective subcarrier, receive antenna, AP, antenna."""
         view = h.to(self.cdtype).permute(CHANNEL_ORDER)
         return _torch.cat([view[:, :, run] for run in self._slot.runs(h.shape[6])], dim=2).flatten(3, 4)
+
+    def _arguments(
+        self, receivers: tuple[int, ...], is_scheduled: Any, target: Any, user_weights: Any
+    ) -> tuple[Any, dict[str, Any]]:
+        """The solver's targets or objective, and its keywords: the block's, unless the call has its own."""
+        if target is not None and isinstance(self._target_snr, str):
+            raise ValueError(f"a block that maximises {self._target_snr!r} takes user_weights, and no target")
+        if target is None and self._target_snr is None:
+            raise ValueError("the block was made without targets, so each call needs a target")
+        if user_weights is not None and self._solver in (solve, zero_forcing, solve_sinr, solve_rate):
+            raise ValueError(f"user_weights needs solver=cf.maximize; {self._solver.__name__} takes a target")
+        options = {
+            name: _on_cpu(value) for name, value in {**self._options, "target": self._target_snr}.items()
+        }
+        if is_scheduled is not None:
+            if options.get("served") is not None:
+                raise ValueError("give served to the block or is_scheduled to the call, not both")
+            options["served"] = self._slot.schedule(_on_cpu(is_scheduled), receivers)
+        for name, given in (("target", target), ("user_weights", user_weights)):
+            if given is None:
+                continue
+            values = self._slot.for_users(_on_cpu(given), name, receivers)
+            # The solvers refuse a zero, which for a scheduler is a user with nothing to send.
+            options[name] = np.where(values > 0, values, 1.0)
+            if not values.all():
+                options["served"] = _both_schedules(options.get("served"), values > 0)
+        return options.pop("target"), options
 
     def _weights(
         self,
         rows: Any,
-        receivers: tuple[int, ...],
-        no: Any,
+        target: Any,
+        noise: Floats,
+        options: dict[str, Any],
+        layout: Layout | None,
         h_hat: Any,
         err_var: Any,
-        is_scheduled: Any,
-        knows_truth: bool,
+        checks_truth: bool,
     ) -> Any:
         """The precoder: batch, symbol, effective subcarrier, antenna, stream."""
-        slot, target = self._slot, _on_cpu(self._target_snr)
-        options = {name: _on_cpu(value) for name, value in self._options.items()}
+        slot, served = self._slot, options.get("served")
         known = as_numeric((rows if h_hat is None else self._rows(h_hat)).cpu(), "h")
-        noise = slot.noise(_on_cpu(no), receivers)
         links = np.broadcast_shapes(known.shape[:4], noise.shape)
-        if is_scheduled is not None:
-            if options.get("served") is not None:
-                raise ValueError("give served to the block or is_scheduled to the call, not both")
-            options["served"] = slot.schedule(_on_cpu(is_scheduled), receivers)
-            links = np.broadcast_shapes(links, options["served"].shape)
+        if served is not None and self._options.get("served") is None:  # the call's, with all four axes
+            links = np.broadcast_shapes(links, (*served.shape[:3], 1))
         if links != known.shape[:4]:
             known = known.repeat(slot.symbols, axis=1)
         _warn_of_one_batch_axis({"target_snr": target, **options}, links)
         if err_var is not None:
             variance = slot.error_variance(_on_cpu(err_var), tuple(h_hat.shape))
-            options["error_covariance"] = self._error(known, variance, options.get("served"), knows_truth)
+            options["error_covariance"] = self._error(known, variance, served, layout, checks_truth)
+        if layout:
+            options["receivers"] = layout.as_receivers()
         # A batch or a slot of one keeps its axis, so that `solution` always has the same form.
         channel = as_channel(known, "batch time subcarrier user ap antenna").reshape(*links, -1)
         if self._calibration is not None:
             channel = self._calibration.apply(channel)
         self.solution = solution = self._solver(channel, target, noise, **options)
-        return _torch.as_tensor(solution.precoder, dtype=self.cdtype, device=rows.device)
+        precoder = solution.precoder
+        if layout:
+            precoder = precoder[..., stream_columns(layout, slot.streams)]
+        return _torch.as_tensor(precoder, dtype=self.cdtype, device=rows.device)
 
     def _error(
-        self, estimate: NDArray[Any], variance: NDArray[Any], served: Any, knows_truth: bool
+        self,
+        estimate: NDArray[Any],
+        variance: NDArray[Any],
+        served: Any,
+        layout: Layout | None,
+        checks_truth: bool,
     ) -> NDArray[Any]:
         """The solver's ``error_covariance``. A least-squares estimate is shrunk in place."""
         links = estimate.shape[:4]
-        mask = schedule(served, links)
-        mask = np.broadcast_to(True if mask is None else mask, links)
+        users = (*links[:3], len(layout.antennas)) if layout else links
+        mask = schedule(served, users)
+        mask = np.broadcast_to(True if mask is None else mask, users)
+        if layout:
+            mask = layout.for_rows(mask)
         variance = mean_variance(variance, mask)
         if self._estimator == "ls":
             return shrink_least_squares(estimate, variance, mask)
-        if not knows_truth:
+        if not checks_truth:
             misfit.warn(misfit.one_prior(estimate, variance, mask))
+        if layout:  # in whole matrices, a batch axis cannot be taken for that of the users
+            return np.asarray(variance[..., None] * np.eye(variance.shape[-1]))
         return diagonal_covariance(variance)
 
     def _finite(self, gains: Any) -> Any:
@@ -258,10 +332,48 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
             return gains
         unknown = ~gains.isfinite()
         served = _torch.tensor(self.solution.served, device=gains.device).permute(0, 3, 1, 2)
-        if len(spoilt := (unknown.any(dim=2) & served).nonzero()):
+        of_users = unknown.unflatten(1, (served.shape[1], -1)).flatten(2, 3).any(dim=2)
+        if len(spoilt := (of_users & served).nonzero()):
             item, user = spoilt[0, :2].tolist()
             raise ValueError(f"h is not finite for user {user} of batch item {item}, who is served")
         return gains.masked_fill(unknown, 0)
+
+
+def _receivers_of(solver: Callable[..., Any], options: dict[str, Any]) -> Receivers | None:
+    receivers = options.get("receivers")
+    if receivers is None:
+        return Receivers() if solver is solve_rate else None
+    if solver in (solve, zero_forcing, solve_sinr):
+        raise ValueError(f"receivers needs solver=cf.solve_rate or cf.maximize, not {solver.__name__}")
+    if not isinstance(receivers, Receivers):
+        raise ValueError(f"receivers must be a cf.Receivers, not {type(receivers).__name__}")
+    return receivers
+
+
+def _both_schedules(served: Any, has_data: NDArray[Any]) -> NDArray[Any]:
+    if served is None:
+        return has_data
+    mask, (batch, *_, users) = booleans(served, "served"), has_data.shape
+    if not broadcasts((*mask.shape[:-3], *mask.shape[-1:]), (batch, users)):
+        raise ValueError(f"served has shape {mask.shape}, but there are {users} users in a batch of {batch}")
+    return np.asarray(mask & has_data)
+
+
+def _with_idle_streams(gains: Any, noise: Floats, layout: Layout) -> Any:
+    """Gains, by batch, receive antenna, stream, symbol and subcarrier, with no stream below `IDLE_SNR`."""
+    batch, rows, streams, *grid = gains.shape
+    columns = stream_columns(layout, streams)
+    own_rows = (columns - columns % layout.antennas[0])[:, None] + np.arange(layout.antennas[0])
+    # A user who is not served may have any noise, even NaN.
+    deviation = np.sqrt(IDLE_SNR * np.where((noise > 0) & (noise < np.inf), noise, 0))
+    faint = np.broadcast_to(deviation, (batch, *grid, rows))[..., columns].transpose(0, 3, 1, 2)
+    faint_gain = _torch.as_tensor(faint, dtype=gains.dtype, device=gains.device)
+    stream = np.arange(streams)
+    is_idle = gains.detach()[:, own_rows, stream[:, None]].abs().amax(dim=2) < faint_gain.real
+    # Each stream takes an antenna of its own, so that a user's idle streams stay independent.
+    marked = gains.clone()
+    marked[:, columns, stream] = _torch.where(is_idle, faint_gain, gains[:, columns, stream])
+    return marked
 
 
 def _on_cpu(value: Any) -> Any:

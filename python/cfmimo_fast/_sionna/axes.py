@@ -1,4 +1,4 @@
-"""From the axes of Sionna's tensors to the solvers': batch, symbol, effective subcarrier, stream."""
+"""From the axes of Sionna's tensors to the solvers': batch, symbol, effective subcarrier, receive antenna."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._radio.grid import booleans
 from .._util.arrays import Booleans, Floats, Integers, broadcasts
-from .._util.checks import real_array
+from .._util.checks import positive_array, real_array
 
 CHANNEL_ORDER = (0, 5, 6, 1, 2, 3, 4)
 _FROM_UPLINK = "an uplink estimator's output needs .permute(0, 3, 4, 1, 2, 5, 6)"
@@ -22,6 +22,7 @@ class Slot:
     symbols: int
     fft_size: int
     used: Integers  # the effective subcarriers
+    has_receivers: bool = False  # if not, each receive antenna is a user with one stream
 
     def runs(self, length: int) -> list[slice]:
         """Where the effective subcarriers lie on an axis that may or may not have the null carriers."""
@@ -33,13 +34,37 @@ class Slot:
     def check_channel(self, shape: tuple[int, ...], name: str) -> None:
         widths = sorted({self.fft_size, len(self.used)}, reverse=True)
         is_grid = len(shape) == 7 and shape[5] in (1, self.symbols) and shape[6] in widths
-        if not is_grid or shape[1] * shape[2] != self.streams:
-            hint = f"; {_FROM_UPLINK}" if is_grid and shape[3] * shape[4] == self.streams else ""
+        if is_grid and self._can_receive(*shape[1:3]):
+            return
+        if self.has_receivers:
+            rule = f"its {self.streams} streams shared equally by num_rx users, and at most num_rx_ant each"
+        else:
+            rule = f"num_rx * num_rx_ant = {self.streams}"
+        if is_grid and self._can_receive(*shape[3:5]):
+            rule += f"; {_FROM_UPLINK}"
+        if is_grid and not self.has_receivers and shape[1] * shape[2] > self.streams:
+            rule += "; fewer streams than antennas need solver=cf.solve_rate, or cf.maximize with receivers"
+        raise ValueError(
+            f"{name} has shape {shape}; the resource grid needs [batch_size, num_rx, num_rx_ant, num_tx, "
+            f"num_tx_ant, {self.symbols} or 1, {' or '.join(map(str, widths))}] with {rule}"
+        )
+
+    def _can_receive(self, users: int, antennas: int) -> bool:
+        if self.has_receivers:
+            return users * antennas >= self.streams and self.streams % users == 0
+        return users * antennas == self.streams
+
+    def for_users(self, values: Any, name: str, receivers: tuple[int, ...]) -> Floats:
+        """Targets or weights as a scheduler has them, with the batch first. They may be zero."""
+        given = positive_array(values, name, allow_zero=True)
+        batch, users = receivers[0], receivers[1] if self.has_receivers else self.streams
+        if not broadcasts(given.shape, (batch, users)):
+            axis = "num_rx" if self.has_receivers else "num_rx * num_rx_ant"
             raise ValueError(
-                f"{name} has shape {shape}; the resource grid needs [batch_size, num_rx, num_rx_ant, num_tx, "
-                f"num_tx_ant, {self.symbols} or 1, {' or '.join(map(str, widths))}] "
-                f"with num_rx * num_rx_ant = {self.streams}{hint}"
+                f"{name} has shape {given.shape}; in a call it must be a scalar, [{axis}] = [{users}], "
+                f"or [batch_size, {axis}] = [{batch}, {users}]"
             )
+        return np.broadcast_to(given, (batch, users))[:, None, None]
 
     def noise(self, no: Any, receivers: tuple[int, ...]) -> Floats:
         """As ``ApplyOFDMChannel`` reads it: axes that are left out are the last ones."""
@@ -60,12 +85,24 @@ class Slot:
         """From a scheduler of Sionna SYS, whose frequency resources may be blocks of subcarriers."""
         given = booleans(is_scheduled, "is_scheduled")
         mask = given[None] if given.ndim == 4 else given
-        if mask.shape[3:] != receivers[1:] or not broadcasts(mask.shape[:2], (receivers[0], self.symbols)):
+        streams = self.streams // receivers[1]
+        has_users = mask.shape[3:] == (receivers[1], streams)
+        if self.has_receivers:
+            has_users |= mask.shape[3:] == (receivers[1], 1)
+        if not has_users or not broadcasts(mask.shape[:2], (receivers[0], self.symbols)):
+            last = " or 1]" if self.has_receivers else "], with a stream for each receive antenna"
             raise ValueError(
                 f"is_scheduled has shape {given.shape}; it must be [batch_size, num_ofdm_sym, num_freq_res, "
                 f"num_ut, num_streams_per_ut] = [{receivers[0]} or 1, {self.symbols} or 1, any, "
-                f"{receivers[1]}, {receivers[2]}], with a stream for each receive antenna"
+                f"{receivers[1]}, {streams}{last}"
             )
+        if self.has_receivers:
+            if (mask != mask[..., :1]).any():
+                raise ValueError(
+                    "is_scheduled differs between the streams of one user, but the solver chooses how many "
+                    "streams to use; schedule whole users, and cap their streams in cf.Receivers"
+                )
+            mask = mask[..., :1]
         mask = self._effective(mask, axis=2)
         if not mask.shape[2] or len(self.used) % mask.shape[2]:
             raise ValueError(

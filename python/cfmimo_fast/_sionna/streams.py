@@ -1,0 +1,36 @@
+"""Users with receivers of their own: which columns of the precoder are a resource grid's streams."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._radio.receivers import _ONE_ANTENNA, Layout, Receivers, layout_of
+from .._util.arrays import Integers
+from .axes import Slot
+
+# Sionna's equalisers divide by each stream's gain, so a stream without power would come out as NaN. It is
+# shown to them at this SNR, which yields LLRs near zero and is below what single precision adds to the noise.
+IDLE_SNR = 1e-8
+
+
+def layout_on_grid(receivers: Receivers, slot: Slot, users: int, antennas: int) -> Layout:
+    """What the receivers leave open comes from the channel's shape and the resource grid."""
+    if receivers.antennas is not _ONE_ANTENNA and receivers.antennas not in (antennas, (antennas,) * users):
+        raise ValueError(
+            f"receivers has antennas={receivers.antennas}, but h has {users} users with "
+            f"num_rx_ant={antennas}; leave antennas out, and the block reads them from h"
+        )
+    on_grid = slot.streams // users
+    filled = replace(receivers, antennas=antennas, streams=receivers.streams or on_grid)
+    layout = layout_of(filled, len(slot.used), users * antennas)
+    if layout.streams.max() > on_grid:
+        raise ValueError(
+            f"receivers has streams={receivers.streams}, but the resource grid's {slot.streams} streams are "
+            f"only {on_grid} for each of the {users} users"
+        )
+    return layout
+
+
+def stream_columns(layout: Layout, streams: int) -> Integers:
+    """``StreamManagement`` gives each user an equal run of the streams. These are their first columns."""
+    return np.add.outer(layout.first_rows, np.arange(streams // len(layout.antennas))).ravel()
