@@ -22,6 +22,7 @@ nav:
       - tutorials/watts-saved.md
       - tutorials/delivered-rates.md
       - tutorials/budget-rates.md
+      - tutorials/coded-link.md
       - tutorials/study-curve.md
   - Precoders:
       - solver.md
