@@ -52,7 +52,7 @@ def test_one_user_gets_a_rate_by_water_filling(antennas, max_sinr, rate_per_ante
     solution = checked(arguments | {"target_rate": rate, "minimize": "transmit"})
     assert solution.antenna_power.sum() <= watts.sum() * (1 + 1e-3)
     if antennas > 1 and max_sinr:
-        return  # streams that mix the eigenmodes can do better, by sharing what a strong mode has above the cap
+        return  # streams that mix the eigenmodes can do better, since they share out a strong mode
     assert solution.antenna_power.sum() == pytest.approx(watts.sum(), rel=1e-3)
     np.testing.assert_allclose(solution.stream_power.sum(axis=1), watts.sum(axis=1), atol=0.03 * watts.max())
 
