@@ -2,7 +2,7 @@ cmake_minimum_required(VERSION 3.20)
 project(cfcore_tests LANGUAGES CXX)
 
 add_subdirectory(../.. cfcore)
-add_executable(stress stress.cpp stress_grids.cpp stress_power.cpp stress_sinr.cpp)
+add_executable(stress stress.cpp stress_grids.cpp stress_power.cpp stress_rates.cpp stress_sinr.cpp)
 target_link_libraries(stress PRIVATE cfcore::cfcore)
 
 # The library hides what these call, so they take the library's own objects and flags.

@@ -99,6 +99,7 @@ int main(int argc, char** argv) {
     if (near_dependent) solve_with_a_loud_twin(up_to(9), antennas);
     stress_grid(static_cast<int>(test.problem.subcarriers), users, antennas);
     stress_power(static_cast<int>(test.problem.subcarriers), users, antennas);
+    stress_rates(static_cast<int>(test.problem.subcarriers), users, antennas);
     stress_sinr(static_cast<int>(test.problem.subcarriers), users, antennas);
   }
   interrupt_a_long_solve();
