@@ -29,6 +29,7 @@ nav:
       - sinr.md
       - estimates.md
       - budgets.md
+      - rates.md
       - power-models.md
       - grids.md
       - planning.md
@@ -49,6 +50,7 @@ nav:
   - How it works:
       - how-it-works/certificates.md
       - how-it-works/solver.md
+      - how-it-works/rates.md
       - how-it-works/choosing-aps.md
       - how-it-works/planning.md
   - Reference:
