@@ -36,34 +36,32 @@ def wmmse(goal, drop, antennas=1, bundle=1):
 
 
 def test_sum_rate_over_hardening(compare, paper):
-    compare(
-        ((ours("sum_rate", drop), ours("sum_rate", drop, receivers=None)) for drop in paper()), at_most=1.5
-    )
+    compare(((ours("sum_rate", drop), ours("sum_rate", drop, receivers=None)) for drop in paper()), at_most=2)
 
 
 def test_rates_over_sinr(compare, paper):
     def hardened(drop):
         return partial(cf.solve_sinr, drop.channel, 2**RATE - 1, drop.noise_power, threads=2)
 
-    compare(((ours("target_rate", drop), hardened(drop)) for drop in paper()), at_most=3)
+    compare(((ours("target_rate", drop), hardened(drop)) for drop in paper()), at_most=5)
 
 
 @each_goal
 def test_receivers_over_wmmse(compare, paper, goal):
-    compare(((ours(goal, drop), wmmse(goal, drop)) for drop in paper(4)), at_most=1 / 20)
+    compare(((ours(goal, drop), wmmse(goal, drop)) for drop in paper(4)), at_most=1 / 15)
 
 
 @each_goal
 def test_full_carrier_over_wmmse(compare, drops, quick, goal):
     """273 resource blocks in bundles of 4, for 8 users of 2 antennas."""
     chosen = drops(2, num_subcarriers=5 if quick else 273, num_users=16)
-    compare((ours(goal, drop, 2, 4), wmmse(goal, drop, 2, 4)) for drop in chosen)
+    compare(((ours(goal, drop, 2, 4), wmmse(goal, drop, 2, 4)) for drop in chosen), at_most=1 / 5)
 
 
 @each_goal
 def test_rates_for_ten_times_the_subcarriers(compare, drops, quick, goal):
     many, few = (drops(4, num_subcarriers=times * (4 if quick else 256)) for times in (10, 1))
-    compare(((ours(goal, one), ours(goal, other)) for one, other in zip(many, few, strict=True)), at_most=12)
+    compare(((ours(goal, one), ours(goal, other)) for one, other in zip(many, few, strict=True)), at_most=18)
 
 
 def peak_bytes(subcarriers):

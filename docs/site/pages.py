@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parents[2]
 LINK = re.compile(r"(?<=\]\()(?!https?:)[^)#\s]+(?=(?:#[^)]*)?\))")
 API_ROW = re.compile(r"^\| `(?:cf|cfmimo_fast)\.([\w.]+)` ", re.MULTILINE)
 # Users make no other class, so the reference shows no other constructor.
-CONSTRUCTED = ("Scenario", "Model", "Statistics", "Precoder")
+CONSTRUCTED = ("Scenario", "Model", "Statistics", "Precoder", "Receivers")
 LANGUAGES = {".m": "matlab", ".cff": "yaml", ".txt": "cmake"}
 
 

@@ -14,7 +14,7 @@ from cfmimo_fast._study.precoders import PRECODERS
 from cfmimo_fast._util.errors import FewSamplesWarning
 from hosts import gaussian
 
-FUNCTIONS = [cf.maximize, cf.solve, cf.solve_sinr, cf.zero_forcing, cf.plan, cf.Plan.precode]
+FUNCTIONS = [cf.maximize, cf.solve, cf.solve_sinr, cf.solve_rate, cf.zero_forcing, cf.plan, cf.Plan.precode]
 CHANNEL = gaussian(2, 3, 8)
 
 
@@ -22,8 +22,10 @@ CHANNEL = gaussian(2, 3, 8)
 def test_every_keyword_is_an_option_with_the_same_default(function):
     parameters = inspect.signature(function).parameters.values()
     keywords = {each.name for each in parameters if each.kind is each.KEYWORD_ONLY}
-    assert keywords - set(OPTIONS) <= {"num_subcarriers", "noise_power"}  # these describe the problem
-    own = {cf.solve_sinr: {"tol": 1e-6}, cf.maximize: {"tol": 1e-4}}.get(function, {})
+    assert keywords - set(OPTIONS) <= {"num_subcarriers", "noise_power", "receivers"}  # the problem itself
+    own = {cf.solve_sinr: {"tol": 1e-6}, cf.maximize: {"tol": 1e-4}, cf.solve_rate: {"tol": 1e-4}}.get(
+        function, {}
+    )
     assert {name: value for name, value in options_of(function).items() if value != DEFAULTS[name]} == own
 
 

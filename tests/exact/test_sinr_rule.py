@@ -99,7 +99,7 @@ def test_what_a_rule_cannot_be_applied_to():
     channel = small(0)["channel"]
     central, local = certified(small(0)), certified(small(0, processing="local", served=SCHEDULE))
     for apply, message in [
-        (lambda: cf.solve(channel, 1, 1).precode(channel), "only solve_sinr and maximize"),
+        (lambda: cf.solve(channel, 1, 1).precode(channel), "only the hardening bound"),
         (lambda: central.precode(channel[:, :2]), r"this rule is for \(Q, 3, 7\)"),
         (lambda: local.precode(channel[:4]), r"this rule is for \(6, 3, 7\)"),
         (lambda: central.precode(channel[..., :2], ap=0), "only with processing='local'"),

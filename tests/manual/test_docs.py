@@ -70,7 +70,7 @@ def test_samples_run(page, tmp_path, monkeypatch):
                     assert main(shlex.split(line, comments=True)[2:]) == 0, line
         else:
             assert sample.language in ("", "text", "sh", "json"), f"no test runs a {sample.language} block"
-    if page.parent.name == "tutorials":
+    if page.parent.name == "tutorials" and not any(sample.tested_in for sample in samples(page)):
         (shown,) = pictures(page)
         assert has_colour(shown.name)
         assert imread(shown.name).shape == imread(shown).shape

@@ -95,4 +95,5 @@ def sionna_block():
     """The class JointPrecoder on mocks of Sionna and PyTorch, so that its signatures need neither."""
     torch = mock.Mock(**{"compiler.disable": lambda function: function})
     with mock.patch.dict(sys.modules, {"torch": torch, "sionna.phy": mock.Mock(Block=object)}):
+        sys.modules.pop("cfmimo_fast.sionna", None)  # another test may have imported the real one
         return runpy.run_module("cfmimo_fast.sionna")["JointPrecoder"]

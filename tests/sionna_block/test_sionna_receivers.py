@@ -48,9 +48,7 @@ def rows(h):
 
 
 def rate_block(target=RATES, grid=GRID, **options):
-    return JointPrecoder(
-        grid, target, **{"solver": cf.solve_rate, "receivers": BUNDLES, "tol": 1e-3} | options
-    )
+    return JointPrecoder(grid, target, **{"solver": cf.solve_rate, "receivers": BUNDLES} | options)
 
 
 def equalise(precoder, x, h, no=NOISE, grid=GRID, **arguments):

@@ -38,8 +38,6 @@ def link(rzf_precoder):
     return after(marked_sample(), rzf_precoder)
 
 
-# One drop may stall just short of the tolerance. Its block errors and watts are judged with the rest.
-@pytest.mark.filterwarnings("default::cfmimo_fast.ConvergenceWarning")
 def test_the_tutorial(link, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(marked_sample(), link)

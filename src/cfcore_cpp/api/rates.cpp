@@ -4,6 +4,7 @@
 
 #include "api/functions.hpp"
 #include "api/report.hpp"
+#include "goals/receiver_aps.hpp"
 #include "goals/receiver_rates.hpp"
 #include "models/sinr/model.hpp"
 
@@ -14,8 +15,18 @@ namespace {
 // the start, which would meet them if there were no interference.
 constexpr double unlimited_rise = 300;
 constexpr double reach_tol = 1e-3;
+// Single precision needs enough bundles to fill its lanes, and gains and weights within this factor of 1. Its
+// rounding may cost a share of `tol`.
+constexpr Index least_single_bundles = 9;
+constexpr double single_range = 1e9, least_single_tol = 2e-5, rounding_tols = 0.1;
 // The shares of the rates that max-min has reached, of which the first that a solve meets is reported.
 constexpr double retry_shares[] = {0.99, 0.97, 0.93, 0.85, 0.7, 0.5, 0.25, 0.1};
+
+// Rounded down, so that a message can give it whole.
+double to_three_digits(double factor) {
+  const double scale = std::pow(10.0, 2 - std::floor(std::log10(factor)));
+  return std::floor(factor * scale) / scale;
+}
 
 // One problem, with the users whom its schedule serves.
 class RateSolve {
@@ -34,8 +45,9 @@ class RateSolve {
                  : objective->quantity == Quantity::sum_rate ? Kind::sum_rate
                  : objective->quantity == Quantity::min_rate ? Kind::min_rate
                                                              : Kind::efficiency;
-    const Array aims = per_user(objective ? objective->user_weights : *call.target_rates, layout_.users(), 1);
-    goal_.aims = (model_.mean_streams() > 0).select(aims * (objective ? 1 : std::log(2.0)), 0);
+    asked_ = per_user(objective ? objective->user_weights : *call.target_rates, layout_.users(), 1);
+    asked_ = (model_.mean_streams() > 0).select(asked_, 0);
+    goal_.aims = asked_ * (objective ? 1 : std::log(2.0));
     goal_.limits = callers_limits(problem);
     goal_.law = callers_law(problem, 1);
     if (!options_.network.empty() && !goal_.fills_limits())
@@ -45,52 +57,110 @@ class RateSolve {
   }
 
   Result run(Purpose purpose) {
-    RateOutcome start = start_rates(model_, goal_, options_.initial_precoder, options_.initial);
-    const Array gains = model_.mean_gains();
-    if (!gains.allFinite()) return fail(Stop::out_of_range, -1);
-    for (Index user = 0; user < layout_.users(); ++user) {
-      if (goal_.aims[user] > 0 && gains[user] == 0) return fail(Stop::infeasible, user);
-    }
-    const Array start_amplitudes = model_.amplitudes(start.at);
     const bool is_below_caps =
         goal_.kind != Kind::least_power || (goal_.aims <= model_.highest_rates()).all();
-    RateOutcome found = is_below_caps ? climb(goal_, std::move(start), effort_) : RateOutcome();
-    if (goal_.kind == Kind::least_power && found.value == 0 && found.stop != Stop::out_of_passes) {
-      RateOutcome most = highest_factor(start_amplitudes);
-      if (most.value == 0) return fail(Stop::out_of_range, -1);
+    RateOutcome found = is_below_caps ? climb_from_callers_start(goal_, effort_) : RateOutcome();
+    if (goal_.kind == Kind::least_power && found.value == 0 && found.stop != Stop::out_of_passes &&
+        found.stop != Stop::infeasible) {
+      RateOutcome most = highest_factor();
+      if (most.value == 0)
+        return fail(most.stop == Stop::infeasible ? most.stop : Stop::out_of_range, unheard_user_);
       if (most.value < 1) return refuse(most, purpose);
       found = cheapest_from(std::move(most));
     }
-    if (found.stop == Stop::out_of_range) return fail(found.stop, -1);
+    if (found.stop == Stop::out_of_range || found.stop == Stop::infeasible)
+      return fail(found.stop, unheard_user_);
     if (goal_.network && purpose == Purpose::answer && found.stop == Stop::converged) {
       found.passes = 0;
       found = choose_aps(model_, goal_, std::move(found), effort_);
       passes_ += found.passes;
     }
-    return write(found);
+    return write(in_full_precision(std::move(found)));
   }
 
  private:
   RateOutcome climb(const ReceiverGoal& goal, RateOutcome from, const Effort& effort) {
     RateOutcome found = ascend(model_, goal, std::move(from), effort);
     passes_ += found.passes;
-    if (found.stop == Stop::out_of_range) found.value = 0;
+    return found;
+  }
+
+  // In single precision if that is worth it and can hold the numbers. It stops as infeasible for a user who
+  // has no channel.
+  RateOutcome climb_from(const ReceiverGoal& goal, const Number* precoder, const Reals& weights,
+                         const Effort& effort) {
+    if (layout_.bundles() >= least_single_bundles && effort.tol >= least_single_tol) {
+      RateOutcome start = start_rates(model_, goal, precoder, weights, Precision::single);
+      if (suits_single(goal, start.at)) {
+        RateOutcome found = climb(goal, std::move(start), effort);
+        if (found.stop != Stop::out_of_range) return found;
+      }
+    }
+    RateOutcome start = start_rates(model_, goal, precoder, weights, Precision::full);
+    const Array gains = model_.mean_gains(start.at);
+    if (!gains.allFinite()) return {};
+    const Indices unheard =
+        indices_where(gains.size(), [&](Index user) { return goal.aims[user] > 0 && gains[user] == 0; });
+    if (unheard.empty()) return climb(goal, std::move(start), effort);
+    unheard_user_ = unheard.front();
+    start.stop = Stop::infeasible;
+    return start;
+  }
+  RateOutcome climb_from_callers_start(const ReceiverGoal& goal, const Effort& effort) {
+    return climb_from(goal, options_.initial_precoder, options_.initial, effort);
+  }
+
+  bool suits_single(const ReceiverGoal& goal, RatePoint& at) {
+    const auto is_moderate = [](const Array& values) {
+      return (values.log().abs() < std::log(single_range)).all();
+    };
+    const auto counts = goal.aims > 0;
+    return is_moderate(counts.select(model_.mean_gains(at), 1)) &&
+           is_moderate(counts.select(at.user_weights, 1)) &&
+           is_moderate((at.weights == 0).select(1, at.weights));
+  }
+
+  // Measures the outcome in double precision, with the receivers that suit its final powers. If that does not
+  // bear out what single precision had found, the ascent goes on.
+  RateOutcome in_full_precision(RateOutcome found) {
+    const bool was_single = found.at.is_single();
+    model_.widen(found.at);
+    model_.receive(found.at);
+    found.amplitudes = model_.amplitudes(found.at);
+    const double value = value_of(model_, goal_, found.amplitudes, model_.rates());
+    const bool is_within_limits = !goal_.limits.any() || goal_.limits.load(found.amplitudes).maxCoeff() <= 1;
+    if (was_single && !(is_within_limits && value >= found.value * (1 - rounding_tols * effort_.tol))) {
+      const Index passes_left = std::max<Index>(effort_.max_passes - passes_, 1);
+      return in_full_precision(climb(goal_, std::move(found), {effort_.tol, passes_left, effort_.on_pass}));
+    }
+    if (!model_.has_knees()) return found;
+    model_.trim_powers(found.at);
+    found.amplitudes = model_.amplitudes(found.at);
     return found;
   }
 
   // Of all target rates, by max-min.
-  RateOutcome highest_factor(const Array& start_amplitudes) {
+  RateOutcome highest_factor() {
+    RateOutcome start =
+        start_rates(model_, goal_, options_.initial_precoder, options_.initial, Precision::full);
+    const Array start_amplitudes = model_.amplitudes(start.at);
     ReceiverGoal fairest{Kind::min_rate, goal_.aims, goal_.limits, goal_.law, std::nullopt};
     if (!fairest.limits.any()) fairest.limits.antenna = Array::Constant(problem_.antennas, infinity);
     const Array ceilings = fairest.limits.ceilings();
     fairest.limits.antenna =
         (ceilings < infinity).select(fairest.limits.antenna, unlimited_rise * start_amplitudes.maxCoeff());
-    return climb(fairest, start_rates(model_, fairest, nullptr, {}),
-                 {reach_tol, effort_.max_passes, effort_.on_pass});
+    return climb_from(fairest, nullptr, {}, {reach_tol, effort_.max_passes, effort_.on_pass});
   }
 
   // Max-min has met the targets that the first ascent missed. If a second one fails too, that is the answer.
   RateOutcome cheapest_from(RateOutcome feasible) {
+    RatePoint& at = feasible.at;
+    const Array squares = feasible.amplitudes.square();
+    const Array free = weights_at_marginal_cost(*goal_.law, feasible.amplitudes, 1);
+    const double level = (squares > 0).select(squares / free, 0).sum() / (squares / at.weights).sum();
+    at.weights /= level;  // max-min's prices have no unit
+    at.user_weights *= level;
+    model_.receive(at);
     RateOutcome found = climb(goal_, feasible, effort_);
     if (found.value > 0) return found;
     feasible.stop = Stop::stalled;
@@ -104,13 +174,11 @@ class RateSolve {
     double factor = 0;
     ReceiverGoal lower = goal_;
     for (const double share : retry_shares) {
-      factor = share * most.value;
-      lower.aims = factor * goal_.aims;
+      factor = to_three_digits(share * most.value);
+      lower.aims = Array(factor * asked_) * std::log(2.0);  // rounded as in the caller's retry
       if (purpose == Purpose::trial) break;
       const Effort effort{effort_.tol, effort_.max_passes};
-      if (climb(lower, start_rates(model_, lower, options_.initial_precoder, options_.initial), effort)
-              .stop == Stop::converged)
-        break;
+      if (climb_from_callers_start(lower, effort).stop == Stop::converged) break;
     }
     Result result = fail(Stop::infeasible, costliest);
     result.status = Status::rates_not_reached;
@@ -128,10 +196,8 @@ class RateSolve {
     return result;
   }
 
-  // The rates are measured once more, with the receivers that suit the final powers.
-  Result write(RateOutcome& found) {
-    model_.receive(found.at);
-    const Array rates = model_.rates(found.at), amplitudes = model_.amplitudes(found.at);
+  Result write(RateOutcome found) {
+    const Array &rates = model_.rates(), &amplitudes = found.amplitudes;
     Result result;
     result.antenna_power = to_reals(amplitudes.square());
     if (!rates.allFinite() || !Units::can_express(result.antenna_power, context_.precoder.precision))
@@ -162,7 +228,8 @@ class RateSolve {
   const StreamLayout& layout_;
   Effort effort_;
   ReceiverGoal goal_;
-  Index passes_ = 0;
+  Array asked_;  // the caller's rates or weights
+  Index passes_ = 0, unheard_user_ = -1;
 };
 
 }  // namespace

@@ -9,6 +9,7 @@
 // x, and moves these towards the multipliers of the problem. See "The weights" in docs/how-it-works/rates.md.
 #pragma once
 
+#include "cost/law.hpp"
 #include "cost/network.hpp"
 #include "goals/iteration.hpp"
 #include "models/rates/model.hpp"
@@ -33,26 +34,35 @@ struct RateOutcome {
   RatePoint at;
   Array allowed;  // positive for the antennas that may be on
   Array rates = {}, amplitudes = {};
-  double value =
-      0;  // of the goal, in nats. For least power it is one over the watts, or 0 if a rate is missed.
+  // Of the goal, in nats. For least power it is one over the watts, or 0 if a rate is missed.
+  double value = 0;
   double gap = infinity;  // the share by which further steps promise to change it
   Stop stop = Stop::out_of_range;
   Index passes = 0;
 };
 
+// Of the amplifiers, and of the network if the goal has one.
+double watts_of(const RateModel& model, const ReceiverGoal& goal, const Array& amplitudes,
+                const Array& rates);
 // As RateOutcome::value.
 double value_of(const RateModel& model, const ReceiverGoal& goal, const Array& amplitudes,
                 const Array& rates);
 
+// The weights at which each antenna's price is what a watt costs its amplifier, times `per_watt`.
+Array weights_at_marginal_cost(const AmplifierLaw& law, const Array& amplitudes, double per_watt);
+
+// Takes this share of a step of the powers, and returns as RateModel::step_powers does. First the users'
+// weights move so that the whole step would give them their aims, or would use up the limits.
+double power_round(RateModel& model, const ReceiverGoal& goal, const Array& aims, RatePoint& at, double share,
+                   double tol);
+
 // From an earlier precoder and its weights, either of which may be missing.
 RateOutcome start_rates(RateModel& model, const ReceiverGoal& goal, const Number* precoder,
-                        const Reals& weights);
+                        const Reals& weights, Precision precision);
 
-// With `to_beat`, it ends once the value is above that, or seems unable to get there.
+// The model must have received at `from` last. Single precision is kept until the value swings. With
+// `to_beat`, it ends once the value is above that, or seems unable to get there.
 RateOutcome ascend(RateModel& model, const ReceiverGoal& goal, RateOutcome from, const Effort& effort,
                    std::optional<double> to_beat = {});
-
-// Switches APs off and exchanges them for as long as the value rises. The goal has a network.
-RateOutcome choose_aps(RateModel& model, const ReceiverGoal& goal, RateOutcome from, const Effort& effort);
 
 }  // namespace cfcore

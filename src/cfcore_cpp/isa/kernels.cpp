@@ -24,8 +24,9 @@ std::unique_ptr<SinrKernel> sinr_kernel(const KernelContext& context, const Depl
 }
 
 std::unique_ptr<RateKernel> rate_kernel(const KernelContext& context, const StreamLayout& layout,
-                                        const Deployment& deployment) {
-  return std::make_unique<Bundled>(context, layout, deployment);
+                                        const Deployment& deployment, Precision precision) {
+  if (precision == Precision::full) return std::make_unique<Bundled<double>>(context, layout, deployment);
+  return std::make_unique<Bundled<float>>(context, layout, deployment);
 }
 
 }  // namespace

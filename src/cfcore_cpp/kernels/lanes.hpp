@@ -63,6 +63,26 @@ struct Lanes {
   friend Lanes operator-(Lanes a) { return all(-0.0) - a; }
   friend Lanes root(Lanes a) { return {Ops::root(a.packet)}; }
   friend Lanes larger(Lanes a, Lanes b) { return {Ops::larger(a.packet, b.packet)}; }
+  friend Lanes smaller(Lanes a, Lanes b) { return where(b < a, b, a); }
+  friend Lanes magnitude(Lanes a) { return larger(a, -a); }
+
+  friend Lanes operator+(double a, Lanes b) { return all(a) + b; }
+  friend Lanes operator-(double a, Lanes b) { return all(a) - b; }
+  friend Lanes operator*(double a, Lanes b) { return all(a) * b; }
+  friend Lanes operator/(double a, Lanes b) { return all(a) / b; }
+
+  // A condition in each lane. It does not hold for what is not a number.
+  struct Less {
+    Packet left, right;
+  };
+  friend Less operator<(Lanes a, Lanes b) { return {a.packet, b.packet}; }
+  friend Less operator>(Lanes a, Lanes b) { return b < a; }
+  friend Less operator<(Lanes a, double b) { return a < all(b); }
+  friend Less operator>(Lanes a, double b) { return all(b) < a; }
+  friend Lanes where(Less holds, Lanes yes, Lanes no) {
+    return {Ops::if_less(holds.left, holds.right, yes.packet, no.packet)};
+  }
+  friend Lanes where(Less holds, Lanes yes) { return where(holds, yes, all(0)); }
 };
 
 // A complex number in each lane.

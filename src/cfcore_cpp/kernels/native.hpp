@@ -35,7 +35,7 @@ struct Kernels {
   std::unique_ptr<ZeroForcingKernel> (*zero_forcing_kernel)(const KernelContext& context);
   std::unique_ptr<SinrKernel> (*sinr_kernel)(const KernelContext& context, const Deployment& deployment);
   std::unique_ptr<RateKernel> (*rate_kernel)(const KernelContext& context, const StreamLayout& layout,
-                                             const Deployment& deployment);
+                                             const Deployment& deployment, Precision precision);
 };
 
 // The build that suits this processor: the one that is linked in, or the one that Python has chosen.

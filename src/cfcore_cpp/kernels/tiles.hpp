@@ -60,6 +60,20 @@ struct RowGroup {
   Complex<Real>* operator[](int r) const { return row[r]; }
 };
 
+// A matrix's columns from `first` on, as rows.
+template <class Real>
+struct Columns {
+  struct Row {
+    const Complex<Real>& operator[](Index k) const { return matrix[k][column]; }
+    Rows<Real> matrix;
+    Index column;
+  };
+  Row operator[](int r) const { return {matrix, first + r}; }
+
+  Rows<Real> matrix;
+  Index first;
+};
+
 // A few rows of single numbers, each of which fills all lanes. Entries are `step` doubles apart.
 template <int step, int count>
 struct Broadcast {

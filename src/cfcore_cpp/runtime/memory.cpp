@@ -5,6 +5,10 @@
 #include <new>
 #include <thread>
 
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
 namespace cfcore {
 namespace {
 
@@ -31,8 +35,20 @@ std::atomic<char*>& idle_slab(std::size_t attempt) {
   return idle_slabs[(start + attempt) % idle_slabs.size()];
 }
 
+// Touching a large array for the first time takes a fault for each page, so ask for huge ones, as NumPy does.
+void advise_huge_pages([[maybe_unused]] char* memory, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::size_t huge_page = 2 << 20;
+  const std::size_t skipped = -reinterpret_cast<std::uintptr_t>(memory) % huge_page;
+  if (bytes >= 2 * huge_page)
+    madvise(memory + skipped, (bytes - skipped) / huge_page * huge_page, MADV_HUGEPAGE);
+#endif
+}
+
 char* from_system(std::size_t bytes) {
-  return static_cast<char*>(::operator new(bytes, std::align_val_t{memory_alignment}));
+  char* const memory = static_cast<char*>(::operator new(bytes, std::align_val_t{memory_alignment}));
+  advise_huge_pages(memory, bytes);
+  return memory;
 }
 
 void to_system(void* memory) { ::operator delete(memory, std::align_val_t{memory_alignment}); }

@@ -10,7 +10,8 @@ constexpr std::size_t exchange_candidates = 4;  // on each side
 
 }  // namespace
 
-void ApMoves::search() {
+void ApMoves::search(Indices off) {
+  dropped_ = std::move(off);
   while (true) {
     Indices aps = aps_weakest_first();
     aps.resize(aps.size() / batch_divisor);

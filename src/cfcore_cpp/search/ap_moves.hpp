@@ -14,7 +14,8 @@ class ApMoves {
   explicit ApMoves(const Network& network) : network_(network) {}
   ~ApMoves() = default;
 
-  void search();
+  // Those that are `off` already may come back in exchanges too.
+  void search(Indices off = {});
 
   // Of the best point so far, with zero for the antennas that are off.
   virtual Array amplitudes() const = 0;

@@ -10,6 +10,7 @@
 
 #include "kernels/factor.hpp"
 #include "models/rates/bundles.hpp"
+#include "models/rates/gains.hpp"
 
 namespace cfcore {
 
@@ -24,6 +25,8 @@ struct ActiveAntennas {
 
   ActiveAntennas(Indices on, const StreamLayout& layout, const Deployment& deployment)
       : antennas(std::move(on)) {
+    off = indices_where(length(deployment.ap_of),
+                        [&](Index n) { return !std::binary_search(antennas.begin(), antennas.end(), n); });
     for (Index p = 0; p < length(antennas); ++p) {
       const Index ap = deployment.ap_of[antennas[p]];
       if (aps.empty() || aps.back().number != ap) aps.push_back({ap, p, 0});
@@ -39,27 +42,31 @@ struct ActiveAntennas {
     }
   }
 
-  Indices antennas;
+  Indices antennas, off;
   Vector<Ap> aps;
   Vector<Cluster> clusters;
 };
 
 // One block's part of everything that lasts between passes.
+template <class Real>
 struct BundleJob {
-  const BundleBlock& block;
+  const BundleBlock<Real>& block;
   const ActiveAntennas& active;
-  const double* prices;     // 1 / x
-  Rows<double> channel;     // as `pack_bundles` leaves it
-  Rows<double> receivers;   // row q S + j holds u, with an entry for each of the user's rows
-  Rows<double> directions;  // a row for each stream, with an entry for every antenna
-  Rows<double> last;        // as in Directions
+  const Lanes<Real>*prices, *root_weights;  // 1 / x and the root of x, for each position
+  Rows<Real> channel;                       // as `pack_bundles` leaves it
+  Rows<Real> receivers;                     // row q S + j holds u, with an entry for each of the user's rows
+  Rows<Real> directions;                    // a row for each stream, with an entry for every antenna
+  // Like `receivers`, times the pulls: what the last step used, and that without its momentum.
+  Rows<Real> used, plain;
 };
 
+template <class Real>
 class BundleSolver {
-  using Vec = Lanes<double>;
-  using Entry = Complex<double>;
+  using Vec = Lanes<Real>;
+  using Entry = Complex<Real>;
+  using Job = BundleJob<Real>;
   static constexpr int singular_vector_steps = 4;  // of orthogonal iteration; a start need not be exact
-  static constexpr double tiny = 1e-300;           // keeps a vector of zeros from being divided by its norm
+  static constexpr double tiny = Smallest<Real>::square;
 
  public:
   // `depth` is the size of the largest bundle.
@@ -82,17 +89,16 @@ class BundleSolver {
         small_(most_rows_, most_rows_),
         vector_(1, std::max(most_rows_, largest_)),
         solved_(streams_, largest_),
-        product_(streams_, channel_.antennas),
         next_(streams_, channel_.antennas),
         received_(streams_, depth * rows_),
         error_factors_(channel_.antennas, deployment.covariance ? deployment.covariance_size : 1),
         root_weights_(channel_.antennas),
         row_values_(rows_),
-        powers_(streams_),
+        pulls_(depth * streams_),
         leakage_(streams_ * rows_) {}
 
   // Orthogonal iteration on each user's rows, stacked over the bundle.
-  void start(const BundleJob& job) {
+  void start(const Job& job) {
     const Index count = length(job.active.antennas), depth = job.block.depth();
     for (const ActiveAntennas::Cluster& cluster : job.active.clusters) {
       for (const Index j : cluster.streams) {
@@ -105,7 +111,7 @@ class BundleSolver {
           for (Index m = 0; m < depth * own; ++m) {
             const Entry* const row = job.channel[m / own * rows_ + first + m % own];
             // The first shares differ between the streams, and are unlikely to cancel.
-            const double phase = static_cast<double>(m * m + m * (j + 1));
+            const double phase = static_cast<Real>(m * m + m * (j + 1));
             shares[m] =
                 step > 0 ? inner(row, v, count) : Entry{Vec::all(std::cos(phase)), Vec::all(std::sin(phase))};
           }
@@ -120,77 +126,78 @@ class BundleSolver {
           }
           normalise(v, count);
         }
-        store(job, v, job.directions[j]);
+        store(job, j, Vec::all(1));
       }
     }
   }
 
-  void step_directions(const BundleJob& job, const DirectionStep& step, StreamGains& gains) {
+  void step_directions(const Job& job, const DirectionStep<Real>& step) {
     const Index count = length(job.active.antennas);
-    for (Index j = 0; j < streams_; ++j)
-      job.block.to_bundles(price(job, j), gains.last_price.data(), streams_, j);
+    steer_receivers(job, step);
     factor_errors(job, step);
     scale_rows(job, step);
-    for (Index j = 0; j < streams_; ++j) std::fill_n(next_[j], count, Entry::zero());
     for (const ActiveAntennas::Cluster& cluster : job.active.clusters) {
-      if (!cluster.streams.empty() && !cluster.positions.empty()) solve_cluster(job, step, cluster);
+      if (length(cluster.positions) < count) {
+        for (const Index j : cluster.streams) std::fill_n(next_[j], count, Entry::zero());
+      }
+      if (!cluster.streams.empty() && !cluster.positions.empty()) solve_cluster(job, cluster);
     }
-    const Vec share = job.block.of_bundles(step.share.data(), 1, 0);
-    const Vec momentum = job.block.of_bundles(step.momentum.data(), 1, 0);
-    for (Index j = 0; j < streams_; ++j) {
-      Entry* const v = next_[j];
-      if (deployment_.covariance) {
-        for (const ActiveAntennas::Ap& ap : job.active.aps)
-          substitute_backward<double>(from_row<double>(error_factors_, ap.first), ap.size, v + ap.first);
-      }
-      for (Index p = 0; p < count; ++p) v[p] = v[p] * root_weights_[p];
-      const Vec scale = share * inverse_norm(v, count);
-      for (Index p = 0; p < count; ++p) {
-        const Index n = job.active.antennas[p];
-        const Entry stepped = v[p] * scale + job.directions[j][n] * (Vec::all(1) - share);
-        job.directions[j][n] = stepped + (stepped - job.last[j][n]) * momentum;
-        job.last[j][n] = stepped;
-      }
+    for (Index j = 0; j < streams_ && deployment_.covariance; ++j) {
+      for (const ActiveAntennas::Ap& ap : job.active.aps)
+        substitute_backward<Real>(from_row<Real>(error_factors_, ap.first), ap.size, next_[j] + ap.first);
     }
   }
 
-  void find_receivers(const BundleJob& job, const double* powers, StreamGains& gains) {
+  // Earlier steps are forgotten, since they may belong to another point.
+  void keep_directions(const Job& job) {
+    std::fill(root_weights_.begin(), root_weights_.end(), Vec::all(1));
+    for (const Rows<Real> rows : {job.used, job.plain})
+      std::fill_n(rows[0], job.block.depth() * streams_ * rows.stride, Entry::zero());
+    for (Index j = 0; j < streams_; ++j) {
+      for (Index p = 0; p < length(job.active.antennas); ++p)
+        next_[j][p] = job.directions[j][job.active.antennas[p]];
+    }
+  }
+
+  // After `step_directions` or `keep_directions`, which leave the directions in `next_` but for the factors
+  // in `root_weights_`.
+  CFCORE_KERNEL void find_receivers(const Job& job, const Vec* powers, StreamGains<Real>& gains) {
     const Index count = length(job.active.antennas);
     for (Index j = 0; j < streams_; ++j) {
       Entry* const v = next_[j];
-      for (Index p = 0; p < count; ++p) v[p] = job.directions[j][job.active.antennas[p]];
-      normalise(v, count);
-      store(job, v, job.directions[j]);
-      job.block.to_bundles(price(job, j), gains.price.data(), streams_, j);
-      powers_[j] = job.block.of_bundles(powers, streams_, j);
+      Vec squares = Vec::all(tiny), price = Vec::all(0), last_price = Vec::all(0);
+      for (Index p = 0; p < count; ++p) {
+        const Index n = job.active.antennas[p];
+        const Vec square = (v[p] = v[p] * root_weights_[p]).norm(), per_watt = job.prices[p];
+        squares = squares + square;
+        price = price + square * per_watt;
+        last_price = last_price + job.directions[j][n].norm() * per_watt;
+      }
+      store(job, j, Vec::all(1) / root(squares));
+      gains.price[j] = price / squares;
+      gains.last_price[j] = last_price;
     }
-    multiply_rows<double>(next_, all_.data(), streams_, job.channel, job.block.depth() * rows_, count,
-                          received_, interrupt_);
+    multiply_rows<Real>(next_, all_.data(), streams_, job.channel, job.block.depth() * rows_, count,
+                        received_, interrupt_);
     find_leakage(job);
     for (Index q = 0; q < job.block.depth(); ++q) {
-      for (Index user = 0; user < layout_.users(); ++user) receive(job, q, user, gains);
+      for (Index user = 0; user < layout_.users(); ++user) receive(job, q, user, powers, gains);
     }
   }
 
  private:
   bool has_errors() const { return deployment_.covariance || deployment_.variance; }
-  Vec inverse_noise(const BundleJob& job, Index q, Index row) const {
-    const Vec scale = job.block.of_subcarriers(channel_.row_scale.data(), rows_, q, row);
+  Vec inverse_noise(const Job& job, Index q, Index row) const {
+    const Vec scale =
+        job.block.in_lanes(q, [&](int lane) { return channel_.scale(job.block.first[lane] + q, row); });
     return scale * scale;
   }
   // Entry (a, b) of a row's error covariance, for two positions of an AP.
-  Number covariance(const BundleJob& job, Index row, const ActiveAntennas::Ap& ap, Index a, Index b) const {
+  Number covariance(const Job& job, Index row, const ActiveAntennas::Ap& ap, Index a, Index b) const {
     const Index size = deployment_.covariance_size, first = deployment_.first_antenna[ap.number];
     const Index* const own = &job.active.antennas[ap.first];
     return deployment_
         .covariance[((row * deployment_.aps() + ap.number) * size + own[a] - first) * size + own[b] - first];
-  }
-
-  static Vec price(const BundleJob& job, Index stream) {
-    Vec sum = Vec::all(0);
-    for (const Index n : job.active.antennas)
-      sum = sum + job.directions[stream][n].norm() * Vec::all(job.prices[n]);
-    return sum;
   }
 
   // left^H right
@@ -209,22 +216,51 @@ class BundleSolver {
     const Vec scale = inverse_norm(v, count);
     for (Index p = 0; p < count; ++p) v[p] = v[p] * scale;
   }
-  void store(const BundleJob& job, const Entry* v, Entry* on_all_antennas) const {
-    if (length(job.active.antennas) < channel_.antennas)
-      std::fill_n(on_all_antennas, channel_.antennas, Entry::zero());
-    for (Index p = 0; p < length(job.active.antennas); ++p) on_all_antennas[job.active.antennas[p]] = v[p];
+  // Scales a stream's row of `next_`, and makes it the direction.
+  void store(const Job& job, Index stream, Vec scale) {
+    Entry *const v = next_[stream], *const direction = job.directions[stream];
+    for (Index p = 0; p < length(job.active.antennas); ++p)
+      direction[job.active.antennas[p]] = v[p] = v[p] * scale;
+    for (const Index n : job.active.off) direction[n] = Entry::zero();
+  }
+
+  // Replaces the receivers by those that the step uses, and finds their pulls over the roots of the prices.
+  void steer_receivers(const Job& job, const DirectionStep<Real>& step) {
+    const Vec share = step.share, momentum = step.momentum;
+    for (Index j = 0; j < streams_; ++j) {
+      const Index user = layout_.user_of_stream[j],
+                  own = layout_.first_row[user + 1] - layout_.first_row[user];
+      Vec squares = Vec::all(tiny);
+      for (Index q = 0; q < job.block.depth(); ++q) {
+        const Vec pull = step.pull[q * streams_ + j];
+        squares = squares + pull * pull;
+      }
+      const Vec scale = share / root(squares);
+      for (Index q = 0; q < job.block.depth(); ++q) {
+        const Index i = q * streams_ + j;
+        for (Index a = 0; a < own; ++a) {
+          const Entry next =
+              job.receivers[i][a] * (step.pull[i] * scale) + job.used[i][a] * (Vec::all(1) - share);
+          job.used[i][a] = next + (next - job.plain[i][a]) * momentum;
+          job.plain[i][a] = next;
+        }
+        const Vec inverse = inverse_norm(job.used[i], own);
+        for (Index a = 0; a < own; ++a) job.receivers[i][a] = job.used[i][a] * inverse;
+        const Vec root_price = step.root_price[q * streams_ + j];
+        pulls_[i] = root_price / (inverse * (root_price * root_price + Vec::all(tiny)));
+      }
+    }
   }
 
   // Finds L for each AP. Variances make it diagonal, and then it joins the roots of the weights.
-  void factor_errors(const BundleJob& job, const DirectionStep& step) {
-    for (Index p = 0; p < length(job.active.antennas); ++p)
-      root_weights_[p] = Vec::all(1 / std::sqrt(job.prices[job.active.antennas[p]]));
+  void factor_errors(const Job& job, const DirectionStep<Real>& step) {
+    std::copy_n(job.root_weights, length(job.active.antennas), root_weights_.data());
     if (!has_errors()) return;
     Vec* const prices = row_values_.data();  // of each row's error
     std::fill_n(prices, rows_, Vec::all(0));
     for (Index q = 0; q < job.block.depth(); ++q) {
       for (Index j = 0; j < streams_; ++j) {
-        const Vec root_price = job.block.of_subcarriers(step.root_price.data(), streams_, q, j);
+        const Vec root_price = step.root_price[q * streams_ + j];
         const Index user = layout_.user_of_stream[j], first = layout_.first_row[user];
         for (Index row = first; row < layout_.first_row[user + 1]; ++row)
           prices[row] = prices[row] + (job.receivers[q * streams_ + j][row - first] * root_price).norm() *
@@ -241,7 +277,7 @@ class BundleSolver {
           roots[a] = roots[a] / root(Vec::all(1) + sum * roots[a] * roots[a]);
         continue;
       }
-      const Rows<double> matrix = from_row<double>(error_factors_, ap.first);
+      const Rows<Real> matrix = from_row<Real>(error_factors_, ap.first);
       for (Index a = 0; a < ap.size; ++a) {
         for (Index b = 0; b <= a; ++b) {
           Entry sum = Entry::zero();
@@ -253,17 +289,17 @@ class BundleSolver {
         }
         matrix[a][a].re = matrix[a][a].re + Vec::all(1);
       }
-      factorize<double>(matrix, matrix, ap.size, interrupt_);
+      factorize<Real>(matrix, matrix, ap.size, interrupt_);
     }
   }
 
   // Row j B + q of `scaled_` gets the conjugate of F's row for stream j on subcarrier q.
-  void scale_rows(const BundleJob& job, const DirectionStep& step) {
+  void scale_rows(const Job& job, const DirectionStep<Real>& step) {
     const Index count = length(job.active.antennas), depth = job.block.depth();
     for (Index j = 0; j < streams_; ++j) {
       const Index user = layout_.user_of_stream[j], first = layout_.first_row[user];
       for (Index q = 0; q < depth; ++q) {
-        const Vec root_price = job.block.of_subcarriers(step.root_price.data(), streams_, q, j);
+        const Vec root_price = step.root_price[q * streams_ + j];
         Entry* const target = scaled_[j * depth + q];
         for (Index row = first; row < layout_.first_row[user + 1]; ++row) {
           const Entry share = job.receivers[q * streams_ + j][row - first] * root_price;
@@ -277,7 +313,7 @@ class BundleSolver {
     }
     if (!deployment_.covariance) return;
     for (const ActiveAntennas::Ap& ap : job.active.aps) {
-      const Rows<double> factor = from_row<double>(error_factors_, ap.first);
+      const Rows<Real> factor = from_row<Real>(error_factors_, ap.first);
       for (Index a = 0; a < ap.size; ++a) {
         for (Index m = 0; m < depth * streams_; ++m) {
           Entry* const own = scaled_[m] + ap.first;
@@ -290,21 +326,19 @@ class BundleSolver {
   }
 
   // Leaves z in `next_`. Products of rows give the conjugates of the matrices, and so of their factors.
-  void solve_cluster(const BundleJob& job, const DirectionStep& step,
-                     const ActiveAntennas::Cluster& cluster) {
+  void solve_cluster(const Job& job, const ActiveAntennas::Cluster& cluster) {
     const Index count = length(cluster.positions), depth = job.block.depth(), height = depth * streams_;
     const bool over_rows = height <= count, is_whole = count == length(job.active.antennas);
-    const Rows<double> own = is_whole ? Rows<double>(scaled_) : Rows<double>(in_cluster_);
-    for (Index m = 0; m < height; ++m) {
+    const Rows<Real> own = is_whole ? Rows<Real>(scaled_) : Rows<Real>(in_cluster_);
+    for (Index m = 0; m < height && !(is_whole && over_rows); ++m) {
       for (Index c = 0; c < count; ++c) {
         if (!is_whole) own[m][c] = scaled_[m][cluster.positions[c]];
-        transposed_[c][m] = own[m][c].conj();
+        if (!over_rows) transposed_[c][m] = own[m][c].conj();
       }
     }
     const Index size = over_rows ? height : count;
-    lower_square(over_rows ? own : Rows<double>(transposed_), size, over_rows ? count : height, 1, 1,
-                 factor_);
-    factorize<double>(factor_, factor_, size, interrupt_);
+    lower_square(over_rows ? own : Rows<Real>(transposed_), size, over_rows ? count : height, 1, 1, factor_);
+    factorize<Real>(factor_, factor_, size, interrupt_);
 
     for (Index s = 0; s < length(cluster.streams); ++s) {
       const Index j = cluster.streams[s], first = over_rows ? j * depth : 0;
@@ -315,13 +349,13 @@ class BundleSolver {
         } else {
           std::copy_n(own[j * depth + q], size, half_solved_[q]);
         }
-        vector_[0][q] = {job.block.of_subcarriers(step.pull.data(), streams_, q, j), Vec::all(0)};
+        vector_[0][q] = {pulls_[q * streams_ + j], Vec::all(0)};
       }
       substitute_rows(depth, first, size);
       if (depth > 1) {  // otherwise E is a number, which does not change the direction
         lower_square(half_solved_, depth, size, over_rows ? 0 : 1, over_rows ? 1 : -1, small_);
-        factorize<double>(small_, small_, depth, interrupt_);
-        solve_with_factor<double>(small_, depth, vector_[0]);
+        factorize<Real>(small_, small_, depth, interrupt_);
+        solve_with_factor<Real>(small_, depth, vector_[0]);
       }
       Entry* const solved = solved_[s];
       std::fill_n(solved, size, Entry::zero());
@@ -329,21 +363,29 @@ class BundleSolver {
         for (Index k = first; k < size; ++k)
           solved[k] = solved[k] + half_solved_[q][k].conj() * vector_[0][q];
       }
-      substitute_backward<double>(factor_, size, solved);
-      for (Index k = 0; k < size; ++k) solved[k] = solved[k].conj();
+      substitute_backward<Real>(factor_, size, solved);
+      for (Index c = 0; c < count && !over_rows; ++c) next_[j][cluster.positions[c]] = solved[c].conj();
     }
-    if (over_rows)
-      multiply_rows<double>(solved_, all_.data(), length(cluster.streams), transposed_, count, height,
-                            product_, interrupt_);
-    for (Index s = 0; s < length(cluster.streams); ++s) {
-      const Entry* const z = over_rows ? product_[s] : solved_[s];
-      for (Index c = 0; c < count; ++c) next_[cluster.streams[s]][cluster.positions[c]] = z[c];
-    }
+    if (over_rows) combine_rows(own, height, cluster);
+  }
+
+  // z = F^H times the conjugate of each row of `solved_`.
+  CFCORE_KERNEL void combine_rows(Rows<Real> rows, Index height, const ActiveAntennas::Cluster& cluster) {
+    in_groups(0, length(cluster.positions), [&](Index first, auto positions) {
+      check_now_and_then(first, interrupt_);
+      in_pairs(0, length(cluster.streams), [&](Index s, auto streams) {
+        const auto tile = row_products(Columns<Real>{rows, first}, positions, from_row<Real>(solved_, s),
+                                       streams, 0, height);
+        for_each_entry(tile, [&](int c, int r, Entry z) {
+          next_[cluster.streams[s + r]][cluster.positions[first + c]] = z;
+        });
+      });
+    });
   }
 
   // The lower triangle of  diagonal I + sign a a^H.
-  CFCORE_KERNEL void lower_square(Rows<double> a, Index size, Index depth, double diagonal, double sign,
-                                  Rows<double> out) {
+  CFCORE_KERNEL void lower_square(Rows<Real> a, Index size, Index depth, double diagonal, double sign,
+                                  Rows<Real> out) {
     outer_square<false>(a, size, depth, interrupt_,
                         [&](Index i, Index j, Entry sum) { out[i][j] = sum * Vec::all(sign); });
     for (Index i = 0; i < size; ++i) out[i][i].re = out[i][i].re + Vec::all(diagonal);
@@ -351,7 +393,7 @@ class BundleSolver {
 
   // Applies the inverse of `factor_`'s conjugate to rows of `half_solved_` that are zero before `first`.
   CFCORE_KERNEL void substitute_rows(Index count, Index first, Index size) {
-    const Rows<double> rows = half_solved_, factor = factor_;
+    const Rows<Real> rows = half_solved_, factor = factor_;
     const auto substitute = [&](Index q, auto height) {
       for (Index i = first; i < size; ++i) {
         const auto known = row_products(from_row(rows, q), height, from_row(factor, i), Size<1>{}, first, i);
@@ -365,7 +407,7 @@ class BundleSolver {
   }
 
   // v_j^H C v_j for each stream and row, before the noise is divided out.
-  void find_leakage(const BundleJob& job) {
+  void find_leakage(const Job& job) {
     std::fill(leakage_.begin(), leakage_.end(), Vec::all(0));
     if (!has_errors()) return;
     for (const ActiveAntennas::Ap& ap : job.active.aps) {
@@ -395,7 +437,7 @@ class BundleSolver {
   }
 
   // With y_i = H v_i and R = I + diag(leakage) + sum of p_i y_i y_i^H, stream j's receiver is along R^-1 y_j.
-  void receive(const BundleJob& job, Index q, Index user, StreamGains& gains) {
+  void receive(const Job& job, Index q, Index user, const Vec* powers, StreamGains<Real>& gains) {
     const Index first = layout_.first_row[user], own = layout_.first_row[user + 1] - first;
     const auto heard = [&](Index i) { return received_[i] + q * rows_ + first; };
     Vec* const noise_scale = row_values_.data();
@@ -407,25 +449,26 @@ class BundleSolver {
         std::fill_n(small_[a], a + 1, Entry::zero());
         small_[a][a].re = Vec::all(1);
         for (Index i = 0; i < streams_; ++i) {
-          const Entry scaled = heard(i)[a] * powers_[i];
+          const Entry scaled = heard(i)[a] * powers[i];
           for (Index b = 0; b <= a; ++b) small_[a][b] = small_[a][b] + scaled * heard(i)[b].conj();
-          small_[a][a].re = small_[a][a].re + leaked(i, a) * powers_[i];
+          small_[a][a].re = small_[a][a].re + leaked(i, a) * powers[i];
         }
       }
-      factorize<double>(small_, small_, own, interrupt_);
+      factorize<Real>(small_, small_, own, interrupt_);
     }
     for (Index j = layout_.first_stream[user]; j < layout_.first_stream[user + 1]; ++j) {
       Entry* const u = job.receivers[q * streams_ + j];
       std::copy_n(heard(j), own, u);
-      u[0].re = u[0].re + Vec::all(1e-100);  // a stream that is not heard at all listens on its first antenna
-      if (own > 1) solve_with_factor<double>(small_, own, u);
+      u[0].re = u[0].re +
+                Vec::all(Smallest<Real>::amplitude);  // one that is not heard listens on its first antenna
+      if (own > 1) solve_with_factor<Real>(small_, own, u);
       normalise(u, own);
       for (Index i = 0; i < streams_; ++i) {
         const Vec through = inner(u, heard(i), own).norm();
         Vec coupling = i == j ? Vec::all(0) : through;
         for (Index a = 0; has_errors() && a < own; ++a) coupling = coupling + u[a].norm() * leaked(i, a);
-        if (i == j) job.block.to_subcarriers(through, gains.gain.data(), streams_, q, j);
-        job.block.to_subcarriers(coupling, gains.coupling.data(), streams_ * streams_, q, j * streams_ + i);
+        if (i == j) gains.gain[q * streams_ + j] = through;
+        gains.coupling[(q * streams_ + j) * streams_ + i] = coupling;
       }
     }
   }
@@ -437,12 +480,12 @@ class BundleSolver {
   Index rows_, streams_;
   Index largest_, most_rows_;  // the sizes of a cluster's factor, and of a bundle's or a user's
   Indices all_;
-  OwnedRows<double> scaled_, in_cluster_, transposed_;  // conj(F), its columns in a cluster, and their F^T
-  OwnedRows<double> factor_, half_solved_, small_, vector_, solved_, product_;
-  OwnedRows<double> next_;           // the directions, on the active antennas
-  OwnedRows<double> received_;       // (streams, subcarriers and rows): H v
-  OwnedRows<double> error_factors_;  // each AP's L, from the row of its first position
-  Vector<Vec> root_weights_, row_values_, powers_, leakage_;
+  OwnedRows<Real> scaled_, in_cluster_, transposed_;  // conj(F), its columns in a cluster, and their F^T
+  OwnedRows<Real> factor_, half_solved_, small_, vector_, solved_;
+  OwnedRows<Real> next_;           // the directions, on the active antennas
+  OwnedRows<Real> received_;       // (streams, subcarriers and rows): H v
+  OwnedRows<Real> error_factors_;  // each AP's L, from the row of its first position
+  Vector<Vec> root_weights_, row_values_, pulls_, leakage_;
 };
 
 }  // namespace cfcore

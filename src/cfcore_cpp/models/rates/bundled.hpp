@@ -1,15 +1,22 @@
-// Runs the solver over all blocks of bundles, on several threads.
+// Runs the steps over all blocks of bundles, on several threads.
 #pragma once
 
 #include <optional>
 
 #include "models/rates/bundle_solver.hpp"
+#include "models/rates/direction_steps.hpp"
+#include "models/rates/knees.hpp"
+#include "models/rates/power_steps.hpp"
 
 namespace cfcore {
 
+template <class Real>
 class Bundled final : public RateKernel {
-  using Vec = Lanes<double>;
-  using Entry = Complex<double>;
+  using Vec = Lanes<Real>;
+  using Entry = Complex<Real>;
+  using Block = BundleBlock<Real>;
+  using View = BlockStreams<Real>;
+  static constexpr Index couplings_per_chunk = 512;  // in vectors: less work is not worth a thread's task
 
  public:
   Bundled(const KernelContext& context, const StreamLayout& layout, const Deployment& deployment)
@@ -17,71 +24,190 @@ class Bundled final : public RateKernel {
         channel_(context.channel),
         layout_(layout),
         deployment_(deployment),
-        blocks_(cut_into_blocks(layout)),
+        users_(layout.users()),
+        streams_(layout.streams()),
+        stride_(padded(channel_.antennas)),
+        blocks_(cut_into_blocks<Real>(layout)),
         packed_(total_depth() * channel_.users, channel_.antennas),
-        receivers_(total_depth() * layout.streams(), most_rows(layout)),
-        solvers_(context.executor.size()) {}
-
-  Directions start(const double* weights, const Number* earlier, double* powers) override {
-    const Index doubles = length(blocks_) * layout_.streams() * padded(channel_.antennas) * 2 * Vec::count;
-    Directions directions{Vector<double>(doubles), Vector<double>(doubles)};
-    for_each_job(weights, directions, [&](BundleSolver& solver, const BundleJob& job) {
-      solver.start(job);
-      if (earlier) take_columns(job, earlier, powers);
-    });
-    return directions;
+        receivers_(total_depth() * streams_, most_rows(layout)),
+        used_(total_depth() * streams_, most_rows(layout)),
+        plain_(total_depth() * streams_, most_rows(layout)),
+        solvers_(context.executor.size()) {
+    tables_.reserve(blocks_.size());
+    for (const Block& block : blocks_) tables_.emplace_back(block, streams_);
   }
 
-  void run(const double* weights, const double* powers, const DirectionStep* step, Directions& directions,
-           StreamGains& gains) override {
-    for_each_job(weights, directions, [&](BundleSolver& solver, const BundleJob& job) {
-      if (step) solver.step_directions(job, *step, gains);
-      solver.find_receivers(job, powers, gains);
-    });
+  Streams start(const double* weights, const Number* earlier, double power_scale) override {
+    Streams streams = make_streams();
+    if (has_knees())
+      std::fill_n(lanes_of(streams.knees), total_depth() * streams_, Vec::all(1 + layout_.max_sinr));
+    for_each_job(streams, {weights, nullptr},
+                 [&](BundleSolver<Real>& solver, const BundleJob<Real>& job, const View& view) {
+                   solver.start(job);
+                   for (Index j = 0; j < streams_; ++j) {
+                     view.powers[j] = job.block.in_lanes(0, [&](int lane) {
+                       return layout_.is_served(job.block.bundle[lane], view.user(j));
+                     });
+                     if (earlier)
+                       view.powers[j] = power_scale * take_column(job, j, earlier, view.powers[j] > 0);
+                   }
+                 });
+    return streams;
   }
 
-  Table antenna_power(const Directions& directions, const double* powers) override {
-    const Index antennas = channel_.antennas, streams = layout_.streams(),
-                chunks = std::min(context_.chunks, length(blocks_));
-    Vector<double> weighted(powers, powers + layout_.bundles() * streams);
-    for (Index i = 0; i < length(weighted); ++i)
-      weighted[i] *=
-          static_cast<double>(layout_.size_of(i / streams)) / static_cast<double>(channel_.subcarriers);
-    Vector<Table> parts(chunks, Table(antennas, layout_.users()));
-    context_.executor.run(chunks, [&](Index chunk, int) {
-      Vector<Vec> sums(antennas * layout_.users(), Vec::all(0));
-      for (Index b = length(blocks_) * chunk / chunks; b < length(blocks_) * (chunk + 1) / chunks; ++b) {
-        for (Index j = 0; j < streams; ++j) {
-          const Vec power = blocks_[b].of_bundles(weighted.data(), streams, j);
-          const Entry* const v = rows_of(directions.present, b)[j];
-          Vec* const own = &sums[layout_.user_of_stream[j] * antennas];
-          for (const Index n : active_->antennas) own[n] = own[n] + v[n].norm() * power;
-        }
-      }
-      for (Index i = 0; i < length(sums); ++i) {
-        for (int lane = 0; lane < Vec::count; ++lane) parts[chunk].values[i] += sums[i][lane];
-      }
-    });
-    for (Index chunk = 1; chunk < chunks; ++chunk) {
-      for (Index i = 0; i < length(parts[0].values); ++i) parts[0].values[i] += parts[chunk].values[i];
-    }
-    return std::move(parts[0]);
-  }
-
-  void write(const Directions& directions, const double* powers, double magnitude) override {
-    const Index antennas = channel_.antennas, rows = channel_.users, streams = layout_.streams();
+  // The blocks of both precisions hold the bundles in the same order.
+  Streams from_single(const Streams& single) const override {
+    constexpr Index width = Lanes<float>::count;
+    const Vector<BundleBlock<float>> wide_blocks = cut_into_blocks<float>(layout_);
+    Streams streams = make_streams();
     context_.executor.run(length(blocks_), [&](Index b, int) {
-      const BundleBlock& block = blocks_[b];
-      const Rows<double> own = rows_of(directions.present, b);
-      for (int lane = 0; lane < block.used; ++lane) {
+      const Index wide = b * Vec::count / width, first_lane = b * Vec::count % width;
+      const auto copy = [&](Vector<double> Streams::* part, Index from, Index to, Index count) {
+        const float* const source = reinterpret_cast<const float*>((single.*part).data()) + from * width;
+        Vec* const target = lanes_of(streams.*part) + to;
+        for (Index i = 0; i < count; ++i) {
+          Real values[Vec::count];
+          std::copy_n(source + i * width + first_lane, Vec::count, values);
+          target[i] = Vec::load(values);
+        }
+      };
+      const Index directions = 2 * streams_ * stride_;
+      copy(&Streams::directions, wide * directions, b * directions, directions);
+      copy(&Streams::powers, wide * streams_, b * streams_, streams_);
+      if (has_knees())
+        copy(&Streams::knees, wide_blocks[wide].offset * streams_, blocks_[b].offset * streams_,
+             blocks_[b].depth() * streams_);
+    });
+    return streams;
+  }
+
+  void scale_powers(Streams& streams, const double* by_user) const override {
+    Vec* const powers = lanes_of(streams.powers);
+    for (Index i = 0; i < length(blocks_) * streams_; ++i)
+      powers[i] = by_user[layout_.user_of_stream[i % streams_]] * powers[i];
+  }
+
+  Vector<double> receive(Streams& streams, const double* weights) override {
+    for_each_job(streams, {weights, nullptr},
+                 [&](BundleSolver<Real>& solver, const BundleJob<Real>& job, const View& view) {
+                   solver.keep_directions(job);
+                   solver.find_receivers(job, view.powers, view.tables.gains);
+                   view.measure(view.powers);
+                   DirectionSteps<Real>::forget(view.tables);
+                 });
+    return scaled_rates(streams, 1);
+  }
+
+  Step step_directions(Streams& streams, RatePrices prices, bool has_momentum, double share) override {
+    for_each_job(streams, prices,
+                 [&](BundleSolver<Real>& solver, const BundleJob<Real>& job, const View& view) {
+                   DirectionSteps<Real>::plan(view, has_momentum);
+                   solver.step_directions(job, view.tables.step);
+                   solver.find_receivers(job, view.powers, view.tables.gains);
+                   DirectionSteps<Real>::judge(view, has_momentum, share);
+                 });
+    return sum_step(streams, nullptr, [](const View& view) { return view.tables.change; });
+  }
+
+  Vector<double> plan_powers(Streams& streams, const double* user_weights, const PowerReach& reach) override {
+    struct Least {
+      void operator+=(const Least& more) {
+        for (Index user = 0; user < length(factors); ++user)
+          factors[user] = std::min(factors[user], more.factors[user]);
+      }
+      Vector<double> factors;
+    };
+    const auto work = [&](Index begin, Index end, int) {
+      Vector<Vec> lanes(users_, Vec::all(infinity));
+      for (Index b = begin; b < end; ++b)
+        PowerSteps<Real>::plan(view_of(streams, b, user_weights), reach, lanes.data());
+      Least least{Vector<double>(users_, infinity)};
+      for (Index user = 0; user < users_; ++user) {
+        for (int lane = 0; lane < Vec::count; ++lane)
+          least.factors[user] = std::min<double>(least.factors[user], lanes[user][lane]);
+      }
+      return least;
+    };
+    return context_.sum_chunks<Least>(length(blocks_), light_chunks(), work).factors;
+  }
+
+  Vector<double> response(Streams& streams, const double* factors, bool with_rates) override {
+    return mean_over_blocks(streams, nullptr, response_parts * users_, [&](const View& view, Vec* sums) {
+      PowerSteps<Real>::add_response(view, factors, with_rates, sums);
+    });
+  }
+
+  Step step_powers(Streams& streams, const double* user_weights, const double* factors,
+                   double share) override {
+    return sum_step(streams, user_weights,
+                    [&](const View& view) { return PowerSteps<Real>::take(view, factors, share); });
+  }
+
+  void step_knees(Streams& streams, double share) override {
+    mean_over_blocks(streams, nullptr, 0, [&](const View& view, Vec*) { Knees<Real>::step(view, share); });
+  }
+
+  double knee_slack(Streams& streams, const double* user_weights) override {
+    return mean_over_blocks(streams, user_weights, 1, [](const View& view, Vec* sum) {
+      *sum = *sum + view.tables.size * Knees<Real>::slack(view);
+    })[0];
+  }
+
+  bool trim_powers(Streams& streams) override {
+    return mean_over_blocks(streams, nullptr, 1, [](const View& view, Vec* trimmed) {
+             if (Knees<Real>::trim(view)) *trimmed = Vec::all(1);
+           })[0] > 0;
+  }
+
+  Vector<double> scaled_rates(Streams& streams, double factor) override {
+    return mean_over_blocks(streams, nullptr, users_,
+                            [&](const View& view, Vec* rates) { view.add_rates(rates, factor); });
+  }
+
+  Vector<double> gains(Streams& streams) override {
+    return mean_over_blocks(streams, nullptr, users_, [](const View& view, Vec* sums) {
+      view.for_each_entry([&](Index entry, Index j) {
+        sums[view.user(j)] = sums[view.user(j)] + view.tables.gains.gain[entry];
+      });
+    });
+  }
+
+  Table antenna_power(Streams& streams) override {
+    Table power(channel_.antennas, users_);
+    power.values = mean_over_blocks(streams, nullptr, length(power.values), [&](const View& view, Vec* sums) {
+      const Rows<Real> directions = directions_of(streams, &view.tables - tables_.data());
+      for (Index j = 0; j < streams_; ++j) {
+        const Vec sent = view.tables.size * view.powers[j];
+        const Entry* const v = directions[j];
+        Vec* const own = sums + view.user(j) * channel_.antennas;
+        for (const Index n : active_->antennas) own[n] = own[n] + v[n].norm() * sent;
+      }
+    });
+    return power;
+  }
+
+  void write(Streams& streams, double magnitude) override {
+    const Index antennas = channel_.antennas, rows = channel_.users;
+    context_.executor.run(length(blocks_), [&](Index b, int) {
+      const Block& block = blocks_[b];
+      const Rows<Real> directions = directions_of(streams, b);
+      const Vec* const powers = view_of(streams, b, nullptr).powers;
+      Vector<Vec> amplitudes(streams_);
+      Indices columns(streams_);
+      for (Index j = 0; j < streams_; ++j) {
+        amplitudes[j] = magnitude * root(powers[j]);
+        columns[j] = column_of(j);
+      }
+      for (int lane = 0; lane < block.used && streams_ < rows; ++lane)
         context_.precoder.clear(block.size[lane] * antennas * rows, block.first[lane] * antennas * rows);
-        for (Index j = 0; j < streams; ++j) {
-          const double amplitude = magnitude * std::sqrt(powers[block.bundle[lane] * streams + j]);
-          if (amplitude == 0) continue;
-          for (Index q = block.first[lane]; q < block.first[lane] + block.size[lane]; ++q) {
-            for (Index n = 0; n < antennas; ++n)
-              context_.precoder.set((q * antennas + n) * rows + column_of(j),
-                                    amplitude * Number(own[j][n].re[lane], own[j][n].im[lane]));
+      for (Index n = 0; n < antennas; ++n) {
+        for (Index j = 0; j < streams_; ++j) {
+          Real re[Vec::count], im[Vec::count];
+          (directions[j][n].re * amplitudes[j]).store(re);
+          (directions[j][n].im * amplitudes[j]).store(im);
+          for (int lane = 0; lane < block.used; ++lane) {
+            for (Index q = block.first[lane]; q < block.first[lane] + block.size[lane]; ++q)
+              context_.precoder.set((q * antennas + n) * rows + columns[j], {re[lane], im[lane]});
           }
         }
       }
@@ -96,75 +222,127 @@ class Bundled final : public RateKernel {
     return most;
   }
   Index total_depth() const { return blocks_.back().offset + blocks_.back().depth(); }
+  // For the steps that do not read the channel.
+  Index light_chunks() const { return total_depth() * streams_ * streams_ / couplings_per_chunk; }
+  bool has_knees() const { return layout_.max_sinr < infinity; }
   Index column_of(Index stream) const {
     const Index user = layout_.user_of_stream[stream];
     return layout_.first_row[user] + stream - layout_.first_stream[user];
   }
 
-  Rows<double> rows_of(const Vector<double>& values, Index block) const {
-    const Index stride = padded(channel_.antennas);
-    return {reinterpret_cast<Entry*>(const_cast<double*>(values.data())) + block * layout_.streams() * stride,
-            stride};
+  Streams make_streams() const {
+    const auto room_for = [](Index vectors) { return Vector<double>((vectors * sizeof(Vec) + 7) / 8); };
+    return {std::is_same_v<Real, float> ? Precision::single : Precision::full,
+            room_for(2 * length(blocks_) * streams_ * stride_), room_for(length(blocks_) * streams_),
+            room_for(has_knees() ? total_depth() * streams_ : 0)};
+  }
+  static Vec* lanes_of(Vector<double>& values) { return reinterpret_cast<Vec*>(values.data()); }
+  Rows<Real> directions_of(Streams& streams, Index b) const {
+    return {reinterpret_cast<Entry*>(streams.directions.data()) + b * streams_ * stride_, stride_};
+  }
+  View view_of(Streams& streams, Index b, const double* user_weights) {
+    return {layout_, tables_[b], lanes_of(streams.powers) + b * streams_,
+            has_knees() ? lanes_of(streams.knees) + blocks_[b].offset * streams_ : nullptr, user_weights};
+  }
+
+  // Calls body(view, sums) for each block, and divides each of the `count` sums by the number of subcarriers.
+  template <class Body>
+  Vector<double> mean_over_blocks(Streams& streams, const double* user_weights, Index count, Body body) {
+    struct Means {
+      void operator+=(const Means& more) { add_to(values, more.values); }
+      Vector<double> values;
+    };
+    const auto work = [&](Index begin, Index end, int) {
+      Vector<Vec> sums(count);
+      for (Index b = begin; b < end; ++b) body(view_of(streams, b, user_weights), sums.data());
+      Means means{Vector<double>(count)};
+      const double share = 1 / static_cast<double>(channel_.subcarriers);
+      for (Index i = 0; i < count; ++i) means.values[i] = share * sum_of(sums[i]);
+      return means;
+    };
+    return context_.sum_chunks<Means>(length(blocks_), light_chunks(), work).values;
+  }
+
+  // `take` returns the change of a block's terms.
+  template <class Take>
+  Step sum_step(Streams& streams, const double* user_weights, Take take) {
+    Vector<double> sums =
+        mean_over_blocks(streams, user_weights, users_ + 1, [&](const View& view, Vec* own) {
+          own[users_] = own[users_] + view.tables.size * magnitude(take(view));
+          view.add_rates(own);
+        });
+    const double change = sums.back();
+    sums.pop_back();
+    return {std::move(sums), change};
   }
 
   // The channel is packed again whenever the antennas of positive weight have changed.
   template <class Body>
-  void for_each_job(const double* weights, Directions& directions, Body body) {
-    Indices on = indices_where(channel_.antennas, [&](Index n) { return weights[n] > 0; });
-    Vector<double> prices(channel_.antennas);
-    for (const Index n : on) prices[n] = 1 / weights[n];
+  void for_each_job(Streams& streams, RatePrices prices, Body body) {
+    Indices on = indices_where(channel_.antennas, [&](Index n) { return prices.weights[n] > 0; });
+    Vector<Vec> per_watt, roots;
+    for (const Index n : on) {
+      per_watt.push_back(Vec::all(1 / prices.weights[n]));
+      roots.push_back(Vec::all(std::sqrt(prices.weights[n])));
+    }
     const bool is_packed = active_ && active_->antennas == on;
     if (!is_packed) active_.emplace(std::move(on), layout_, deployment_);
     context_.executor.run(length(blocks_), [&](Index b, int thread) {
       context_.interrupt.check();
-      const BundleBlock& block = blocks_[b];
-      const BundleJob job{block,
-                          *active_,
-                          prices.data(),
-                          from_row<double>(packed_, block.offset * channel_.users),
-                          from_row<double>(receivers_, block.offset * layout_.streams()),
-                          rows_of(directions.present, b),
-                          rows_of(directions.last, b)};
-      const auto pack = channel_.precision == Precision::full ? pack_bundles<double> : pack_bundles<float>;
+      const Block& block = blocks_[b];
+      const BundleJob<Real> job{block,
+                                *active_,
+                                per_watt.data(),
+                                roots.data(),
+                                from_row<Real>(packed_, block.offset * channel_.users),
+                                from_row<Real>(receivers_, block.offset * streams_),
+                                directions_of(streams, b),
+                                from_row<Real>(used_, block.offset * streams_),
+                                from_row<Real>(plain_, block.offset * streams_)};
+      const auto pack =
+          channel_.precision == Precision::full ? pack_bundles<double, Real> : pack_bundles<float, Real>;
       if (!is_packed) pack(channel_, layout_, block, active_->antennas, job.channel);
       if (!solvers_[thread])
-        solvers_[thread] = make_pooled<BundleSolver>(context_, layout_, deployment_, blocks_[0].depth());
-      body(*solvers_[thread], job);
+        solvers_[thread] =
+            make_pooled<BundleSolver<Real>>(context_, layout_, deployment_, blocks_[0].depth());
+      body(*solvers_[thread], job, view_of(streams, b, prices.user_weights));
     });
   }
 
-  // From the first subcarrier of each bundle, within the user's cluster.
-  void take_columns(const BundleJob& job, const Number* earlier, double* powers) const {
-    const BundleBlock& block = job.block;
-    const Index antennas = channel_.antennas, streams = layout_.streams();
-    for (Index j = 0; j < streams; ++j) {
-      const Index column = column_of(j);
-      const auto entry = [&](int lane, Index n) {
+  // Stream j's column on the first subcarrier of each bundle, within its cluster. Where that is not zero it
+  // becomes the direction, which the next pass normalises. Returns its power.
+  Vec take_column(const BundleJob<Real>& job, Index j, const Number* earlier,
+                  typename Vec::Less is_served) const {
+    const Index column = column_of(j);
+    Vector<Entry> entries;
+    Vec power = Vec::all(0);
+    for (const Index n : job.active.antennas) {
+      const auto at = [&](int lane) {
         return deployment_.may_serve(column, n)
-                   ? earlier[(block.first[lane] * antennas + n) * channel_.users + column]
+                   ? earlier[(job.block.first[lane] * channel_.antennas + n) * channel_.users + column]
                    : 0;
       };
-      for (int lane = 0; lane < block.used; ++lane) {
-        double& power = powers[block.bundle[lane] * streams + j] = 0;
-        if (!layout_.is_served(block.bundle[lane], layout_.user_of_stream[j])) continue;
-        for (const Index n : job.active.antennas) power += std::norm(entry(lane, n));
-        for (Index n = 0; n < antennas && power > 0; ++n) {
-          double* const parts = reinterpret_cast<double*>(&job.directions[j][n]);
-          parts[lane] = entry(lane, n).real() / std::sqrt(power);
-          parts[Vec::count + lane] = entry(lane, n).imag() / std::sqrt(power);
-        }
-      }
+      entries.push_back({job.block.in_lanes(0, [&](int lane) { return at(lane).real(); }),
+                         job.block.in_lanes(0, [&](int lane) { return at(lane).imag(); })});
+      power = power + where(is_served, entries.back().norm());
     }
+    for (Index p = 0; p < length(entries); ++p) {
+      Entry& v = job.directions[j][job.active.antennas[p]];
+      v = {where(power > 0, entries[p].re, v.re), where(power > 0, entries[p].im, v.im)};
+    }
+    return power;
   }
 
   KernelContext context_;
   const Channel& channel_;
   const StreamLayout& layout_;
   const Deployment& deployment_;
-  Vector<BundleBlock> blocks_;
+  Index users_, streams_, stride_;  // the last is that of the directions' rows
+  Vector<Block> blocks_;
+  Vector<StreamTables<Real>> tables_;  // for each block
   std::optional<ActiveAntennas> active_;
-  OwnedRows<double> packed_, receivers_;
-  Vector<std::shared_ptr<BundleSolver>> solvers_;  // one for each thread
+  OwnedRows<Real> packed_, receivers_, used_, plain_;
+  Vector<std::shared_ptr<BundleSolver<Real>>> solvers_;  // one for each thread
 };
 
 }  // namespace cfcore

@@ -1,5 +1,5 @@
-// The directions and receivers of one pass over bundles of subcarriers, as each instruction set's build
-// offers them. See docs/how-it-works/rates.md.
+// The steps of a pass over bundles of subcarriers, as each instruction set's build offers them.
+// See docs/how-it-works/rates.md.
 //
 // A bundle has one unit direction v_j and one power p_j for each stream j. Behind its unit MMSE receiver u,
 // on subcarrier q, the stream sees the row h_qj = u^H H_q, with H_q in units of the noise amplitude. Its SINR
@@ -27,42 +27,64 @@ struct StreamLayout {
   Indices first_row, first_stream, first_subcarrier;
   Indices user_of_stream;
   Vector<char> served;  // (bundles, users)
+  double max_sinr;
 };
 
-// In a form that only the kernel reads. `last` holds those of the last step before it was extrapolated.
-struct Directions {
-  Vector<double> present, last;
+// The streams of all bundles, in a form that only a kernel of their precision reads.
+struct Streams {
+  Precision precision = Precision::full;
+  Vector<double> directions, powers;
+  Vector<double> knees;  // as in Utility; empty without max_sinr
 };
 
-// A step of all directions, to  v_j = (X^-1 + Z_j)^-1 sum_q h_qj^H sqrt(price_qj) pull_qj.  Z_j sums price
-// h^H h over the other streams, and price C over all.
-struct DirectionStep {
-  Vector<double> root_price, pull;  // (subcarriers, streams)
-  Vector<double> share, momentum;   // for each bundle: of the step to take, and of the last one to add
+// The prices at which streams are stepped.
+struct RatePrices {
+  const double* weights;       // x. Antennas of weight zero leave the directions.
+  const double* user_weights;  // w
 };
 
-struct StreamGains {
-  Vector<double> gain;        // (subcarriers, streams)
-  Vector<double> coupling;    // (subcarriers, streams, streams)
-  Vector<double> price;       // (bundles, streams): of a watt, v^H X^-1 v
-  Vector<double> last_price;  // the same for the directions before a step
+// At a low SINR, water-filling answers a slight change of a price with a vast one of the power, and the two
+// would swing. So a stream's power moves, relatively, by at most `most` times as much as its price. One with
+// little or no power moves as if it had that of its user's usual rate.
+struct PowerReach {
+  double most;
+  const double* usual_rates;
 };
 
+// RateModel says what each function does. Results that hold a value for each user are means over the
+// subcarriers.
 class RateKernel {
  public:
+  struct Step {
+    Vector<double> rates;
+    double change;
+  };
+  static constexpr Index response_parts = 4;  // the change of the rates, the trace, and the slope of each
+
   virtual ~RateKernel() = default;
 
-  // The right singular vectors of each user's rows, stacked over a bundle. With an earlier precoder, its
-  // columns that are not zero take their place, and `powers` gets theirs. It may be null.
-  virtual Directions start(const double* weights, const Number* earlier, double* powers) = 0;
-  // Takes the step if there is one, which must follow a pass at the same directions, and finds the receivers.
-  // Antennas of weight zero leave the directions. `powers` is (bundles, streams).
-  virtual void run(const double* weights, const double* powers, const DirectionStep* step,
-                   Directions& directions, StreamGains& gains) = 0;
-  // (antennas, users), in the mean over the subcarriers.
-  virtual Table antenna_power(const Directions& directions, const double* powers) = 0;
+  // An earlier precoder may be null. Its powers are multiplied by `power_scale`.
+  virtual Streams start(const double* weights, const Number* earlier, double power_scale) = 0;
+  virtual Streams from_single(const Streams& streams) const = 0;
+  virtual void scale_powers(Streams& streams, const double* by_user) const = 0;
+
+  virtual Vector<double> receive(Streams& streams, const double* weights) = 0;
+  virtual Step step_directions(Streams& streams, RatePrices prices, bool has_momentum, double share) = 0;
+  virtual Vector<double> plan_powers(Streams& streams, const double* user_weights,
+                                     const PowerReach& reach) = 0;
+  virtual Vector<double> response(Streams& streams, const double* factors, bool with_rates) = 0;
+  virtual Step step_powers(Streams& streams, const double* user_weights, const double* factors,
+                           double share) = 0;
+
+  virtual void step_knees(Streams& streams, double share) = 0;
+  virtual double knee_slack(Streams& streams, const double* user_weights) = 0;
+  virtual bool trim_powers(Streams& streams) = 0;  // false if there was nothing to trim
+
+  virtual Vector<double> scaled_rates(Streams& streams, double factor) = 0;
+  virtual Vector<double> gains(Streams& streams) = 0;  // summed over each user's streams
+  virtual Table antenna_power(Streams& streams) = 0;   // (antennas, users)
   // Stream j of a user gets the column of their row j, times `magnitude`.
-  virtual void write(const Directions& directions, const double* powers, double magnitude) = 0;
+  virtual void write(Streams& streams, double magnitude) = 0;
 };
 
 }  // namespace cfcore

@@ -18,13 +18,11 @@ namespace cfcore {
 
 // All that fixes a precoder, and the prices at which it was found.
 struct RatePoint {
+  bool is_single() const { return streams.precision == Precision::single; }
+
   Array weights;       // x
   Array user_weights;  // w
-  Directions directions;
-  Array powers;  // (bundles, streams)
-  // With max_sinr, (subcarriers, streams): the share of w that more rate is worth there. It is 1 below that
-  // SINR and 0 above, and between the two on it.
-  Array cap_shares;
+  Streams streams;
 };
 
 // Per user, were their w multiplied by some factor: what the next step of the powers would give.
@@ -47,47 +45,54 @@ class RateModel {
   Array highest_rates() const;
   // The share of the subcarriers that serve each user, times their streams.
   Array mean_streams() const;
+  bool has_knees() const { return layout_.max_sinr < infinity; }
 
-  // Fills the directions and powers, from an earlier precoder or else with a power of 1 for every stream.
-  void start(RatePoint& at, const Number* earlier);
+  // Fills the streams. Their directions are the right singular vectors of each user's rows, stacked over a
+  // bundle, and their powers are 1. An earlier precoder, if there is one, gives its own.
+  void start(RatePoint& at, const Number* earlier, Precision precision);
+  // `receive` must follow each of these three. The first takes the streams to double precision.
+  void widen(RatePoint& at);
+  void scale_powers(RatePoint& at, const Array& by_user);
+  void scale_powers(RatePoint& at, double factor);
+
   // Finds the receivers. All that follows is for the point that was last given to this, or stepped.
   void receive(RatePoint& at);
   // Each returns by how much it has changed the sum above, in absolute terms for each bundle.
-  double step_directions(RatePoint& at, bool has_momentum);
+  double step_directions(RatePoint& at, bool has_momentum, double largest_share = 1);
   double step_powers(RatePoint& at, const Array& factors, double share);
 
   // Prepares a step of the powers. Returns the factor on each w below which that user would get no power.
-  Array plan_powers(RatePoint& at);
-  Response response(const RatePoint& at, const Array& factors, bool with_rates);
+  Array plan_powers(RatePoint& at, const PowerReach& reach);
+  Response response(RatePoint& at, const Array& factors, bool with_rates);
 
-  Array rates(const RatePoint& at, double power_factor = 1);
+  // These three do nothing without max_sinr. The first lowers each knee above it, and raises each below.
+  void step_knees(RatePoint& at, double share);
+  // What the rates, weighted by w, could gain if the knees were right.
+  double knee_slack(RatePoint& at);
+  // Lowers the power of each stream that is above max_sinr throughout its bundle. No rate falls.
+  void trim_powers(RatePoint& at);
+
+  const Array& rates() const { return rates_; }
+  Array scaled_rates(RatePoint& at, double factor);  // with all powers multiplied by it
   // Each user's gain, in the mean over their streams and subcarriers.
-  Array mean_gains() const;
-  // What the rates would gain if the SINRs that max_sinr holds back were on it, weighted by w.
-  double cap_slack(const RatePoint& at);
-  Matrix antenna_power(const RatePoint& at);  // (antennas, users)
-  Array amplitudes(const RatePoint& at) { return antenna_power(at).rowwise().sum().array().sqrt(); }
-  void write(const RatePoint& at);
+  Array mean_gains(RatePoint& at);
+  Matrix antenna_power(RatePoint& at);  // (antennas, users)
+  Array amplitudes(RatePoint& at) { return antenna_power(at).rowwise().sum().array().sqrt(); }
+  void write(RatePoint& at);
 
  private:
-  class Bundle;
-  template <class Body>
-  Array sum_over_bundles(const RatePoint& at, Index count, Body body);
+  RateKernel& kernel(Precision precision);
+  RateKernel& kernel(const RatePoint& at) { return kernel(at.streams.precision); }
+  double note(const RateKernel::Step& step);
 
   StreamLayout layout_;
+  const Deployment& deployment_;
   Channel channel_;
-  double max_sinr_;
   double watts_scale_;  // the caller's watts over the mean power on a subcarrier
-  Index chunks_;
   ThreadGroup threads_;
-  std::unique_ptr<RateKernel> kernel_;
-  StreamGains gains_;
-  DirectionStep step_;
-  Array values_;   // each bundle's weighted rate, before its directions moved
-  Array streaks_;  // the steps in a row in which it has risen
-  // (bundles, streams): the next power is offset + slope * factor, or zero if that is more.
-  Array offsets_, slopes_;
-  Array disturbance_;  // (subcarriers, streams): interference and noise, when the powers were planned
+  KernelContext context_;
+  std::unique_ptr<RateKernel> single_kernel_, full_kernel_;  // each is made when it is first needed
+  Array rates_;
 };
 
 }  // namespace cfcore
