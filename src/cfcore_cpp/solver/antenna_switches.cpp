@@ -9,7 +9,7 @@ namespace {
 constexpr Index first_dropping_pass = 4;
 constexpr double weak_amplitude_share = 0.05, fading_slope = 0.97;
 // Of the largest weight: for a trial, and for an antenna whose slope on trial passes `returning_slope`.
-constexpr double trial_share = 1e-12, returning_share = 0.02, returning_slope = 1.03;
+constexpr double trial_share = 1e-12, share_on_return = 0.02, returning_slope = 1.03;
 constexpr double weakness_after_return = 0.1;  // lest it go off and on for ever
 // Trials come this many passes apart, and more rarely later. They come sooner at a gap below
 // `last_trial_tols`, where one can be the last, and once limits have raised a price by `markup_for_trial`.
@@ -37,7 +37,7 @@ void AntennaSwitches::amend(Array& weights, const Array& slopes, const Matrix& p
   ++passes_;
   if ((on_trial_ > 0).any()) {
     const auto returns = on_trial_ > 0 && slopes > returning_slope;
-    weights = returns.select(on_trial_ * (returning_share / trial_share), (on_trial_ > 0).select(0, weights));
+    weights = returns.select(on_trial_ * (share_on_return / trial_share), (on_trial_ > 0).select(0, weights));
     weak_shares_ = returns.select(weakness_after_return * weak_shares_, weak_shares_);
     if (returns.any()) has_tried_ = false;
     on_trial_.setZero();
