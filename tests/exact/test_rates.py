@@ -263,6 +263,15 @@ def test_a_retry_at_the_rate_factor_succeeds(options):
     assert (copy.proved, copy.rate_factor, copy.users) == (False, error.rate_factor, error.users)
 
 
+def test_few_passes_do_not_lower_the_rate_factor():
+    factors = []
+    for max_iter in (None, 20):
+        with pytest.raises(cf.InfeasibleError) as caught:
+            solve(**small(ap_power_limit=10.0, max_iter=max_iter) | {"target_rate": 1000.0})
+        factors.append(caught.value.rate_factor)
+    assert factors[1] > 0.7 * factors[0]
+
+
 def test_the_rate_factor_is_near_what_the_budget_allows():
     arguments = small(ap_power_limit=0.3)
     most = checked(small("min_rate", ap_power_limit=0.3, user_weights=arguments["target_rate"])).value

@@ -87,6 +87,31 @@ def test_no_stream_passes_the_highest_sinr(goal):
     assert Links(**arguments).sinr(checked(arguments).precoder).max() <= 4 * 1.01
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_least_rate_under_a_low_cap_is_not_below_the_clipped_one(seed):
+    drop = cf.Scenario(num_subcarriers=8).draw(seed)
+    arguments = {"channel": np.array(drop.channel), "noise_power": drop.noise_power, "antennas_per_ap": 8}
+    arguments |= {"objective": "min_rate", "ap_power_limit": 0.1, "receivers": cf.Receivers(max_sinr=3)}
+    uncapped = checked(arguments | {"receivers": cf.Receivers()})
+    assert checked(arguments).value >= Links(**arguments).rates(uncapped.precoder).min() * (1 - 1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::cfmimo_fast.ConvergenceWarning")
+def test_a_target_at_the_ceiling_of_the_highest_sinr_is_met():
+    arguments = small(bundle=1, max_sinr=3.0, ap_power_limit=1e4) | {"target_rate": 4.0}
+    np.testing.assert_allclose(soak_rates.assert_honest(arguments, soak_rates.solve(**arguments)), 4, 1e-9)
+
+
+@pytest.mark.parametrize("subcarriers", [3, 40])
+def test_one_bundle_of_a_weak_user_gets_the_strongest_mode(subcarriers):
+    """At a low SNR that is the leading eigenvector of the channel's covariance over the bundle."""
+    channel = reference.random_channel(np.random.default_rng(0), subcarriers, 1, 6)
+    arguments = {"channel": channel, "noise_power": 1e4, "antennas_per_ap": 6, "ap_power_limit": 1.0}
+    solution = checked(arguments | {"objective": "sum_rate", "receivers": cf.Receivers(bundle=subcarriers)})
+    gain = np.linalg.norm(channel[:, 0], 2) ** 2 / subcarriers
+    assert solution.value == pytest.approx(np.log2(1 + gain / subcarriers / 1e4), rel=2e-3)
+
+
 def test_one_user_reaches_the_most_bits_per_joule():
     arguments, gains = one_user(2, None)
     model = cf.PowerModel(exponent=1, eta_max=0.5, p_fixed=10.0, p_circuit=0)

@@ -15,6 +15,7 @@ namespace {
 // the start, which would meet them if there were no interference.
 constexpr double unlimited_rise = 300;
 constexpr double reach_tol = 1e-3;
+constexpr double negligible_rate = 1e-12;  // of the highest, for a user who then counts as not served
 // Single precision needs enough bundles to fill its lanes, and gains and weights within this factor of 1. Its
 // rounding may cost a share of `tol`.
 constexpr Index least_single_bundles = 9;
@@ -58,20 +59,19 @@ class RateSolve {
 
   Result run(Purpose purpose) {
     const bool is_below_caps =
-        goal_.kind != Kind::least_power || (goal_.aims <= model_.highest_rates()).all();
+        goal_.kind != Kind::least_power || (goal_.aims * (1 - rate_rounding) <= model_.highest_rates()).all();
     RateOutcome found = is_below_caps ? climb_from_callers_start(goal_, effort_) : RateOutcome();
     if (goal_.kind == Kind::least_power && found.value == 0 && found.stop != Stop::out_of_passes &&
         found.stop != Stop::infeasible) {
       RateOutcome most = highest_factor();
       if (most.value == 0)
         return fail(most.stop == Stop::infeasible ? most.stop : Stop::out_of_range, unheard_user_);
-      if (most.value < 1) return refuse(most, purpose);
+      if (most.value < 1 - rate_rounding) return refuse(most, purpose);
       found = cheapest_from(std::move(most));
     }
     if (found.stop == Stop::out_of_range || found.stop == Stop::infeasible)
       return fail(found.stop, unheard_user_);
-    if (goal_.network && purpose == Purpose::answer && found.stop == Stop::converged) {
-      found.passes = 0;
+    if (goal_.network && purpose == Purpose::answer && found.value > 0) {
       found = choose_aps(model_, goal_, std::move(found), effort_);
       passes_ += found.passes;
     }
@@ -124,18 +124,18 @@ class RateSolve {
   // bear out what single precision had found, the ascent goes on.
   RateOutcome in_full_precision(RateOutcome found) {
     const bool was_single = found.at.is_single();
-    model_.widen(found.at);
-    model_.receive(found.at);
+    model_.to_double(found.at);
+    if (goal_.kind == Kind::sum_rate || goal_.kind == Kind::efficiency)
+      model_.scale_powers(found.at,
+                          Array((found.rates > negligible_rate * found.rates.maxCoeff()).cast<double>()));
+    model_.update_receivers(found.at);
     found.amplitudes = model_.amplitudes(found.at);
     const double value = value_of(model_, goal_, found.amplitudes, model_.rates());
     const bool is_within_limits = !goal_.limits.any() || goal_.limits.load(found.amplitudes).maxCoeff() <= 1;
     if (was_single && !(is_within_limits && value >= found.value * (1 - rounding_tols * effort_.tol))) {
-      const Index passes_left = std::max<Index>(effort_.max_passes - passes_, 1);
-      return in_full_precision(climb(goal_, std::move(found), {effort_.tol, passes_left, effort_.on_pass}));
+      return in_full_precision(climb(goal_, std::move(found), effort_));
     }
-    if (!model_.has_knees()) return found;
-    model_.trim_powers(found.at);
-    found.amplitudes = model_.amplitudes(found.at);
+    if (model_.trim_powers(found.at)) found.amplitudes = model_.amplitudes(found.at);
     return found;
   }
 
@@ -160,7 +160,7 @@ class RateSolve {
     const double level = (squares > 0).select(squares / free, 0).sum() / (squares / at.weights).sum();
     at.weights /= level;  // max-min's prices have no unit
     at.user_weights *= level;
-    model_.receive(at);
+    model_.update_receivers(at);
     RateOutcome found = climb(goal_, feasible, effort_);
     if (found.value > 0) return found;
     feasible.stop = Stop::stalled;
@@ -168,18 +168,27 @@ class RateSolve {
     return feasible;
   }
 
-  Result refuse(const RateOutcome& most, Purpose purpose) {
-    Index costliest = 0;
-    (most.at.user_weights * goal_.aims).maxCoeff(&costliest);
+  // The highest at which the caller's retry converges, or ends only for lack of passes. Failing that, the
+  // highest at which it meets the rates.
+  double retry_factor(double reached) {
+    std::optional<double> met;
     double factor = 0;
     ReceiverGoal lower = goal_;
     for (const double share : retry_shares) {
-      factor = to_three_digits(share * most.value);
+      factor = to_three_digits(share * reached);
       lower.aims = Array(factor * asked_) * std::log(2.0);  // rounded as in the caller's retry
-      if (purpose == Purpose::trial) break;
-      const Effort effort{effort_.tol, effort_.max_passes};
-      if (climb_from_callers_start(lower, effort).stop == Stop::converged) break;
+      const RateOutcome found = climb_from_callers_start(lower, {effort_.tol, effort_.max_passes});
+      const bool is_cut_short = found.stop == Stop::out_of_passes && options_.max_iter > 0;
+      if (found.stop == Stop::converged || is_cut_short) return factor;
+      if (!met && found.value > 0) met = factor;
     }
+    return met.value_or(factor);
+  }
+
+  Result refuse(const RateOutcome& most, Purpose purpose) {
+    const double factor = purpose == Purpose::answer ? retry_factor(most.value) : most.value;
+    Index costliest = 0;
+    (most.at.user_weights * goal_.aims).maxCoeff(&costliest);
     Result result = fail(Stop::infeasible, costliest);
     result.status = Status::rates_not_reached;
     result.rate_factor = factor;

@@ -5,6 +5,7 @@
 // the users' powers. The prices then move towards the limits and the amplifiers' marginal cost.
 #pragma once
 
+#include "cost/law.hpp"
 #include "cost/network.hpp"
 #include "goals/iteration.hpp"
 

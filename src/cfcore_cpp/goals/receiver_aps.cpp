@@ -14,19 +14,15 @@ class ReceiverApSearch final : public ApMoves {
 
  public:
   ReceiverApSearch(RateModel& model, const ReceiverGoal& goal, RateOutcome from, const Effort& effort)
-      : ApMoves(*goal.network),
-        model_(model),
-        goal_(goal),
-        effort_(effort),
-        best_(std::move(from)),
-        passes_(best_.passes) {}
+      : ApMoves(*goal.network), model_(model), goal_(goal), effort_(effort), best_(std::move(from)) {}
 
   RateOutcome run() {
     RateOutcome first = best_;
     const Array sums = goal_.network->sum_per_ap(best_.amplitudes);
     search(indices_where(sums.size(), [&](Index ap) { return sums[ap] == 0; }));
     if (has_moved_) best_ = settled(std::move(best_), effort_.tol, effort_.max_passes);
-    if (best_.stop != Stop::converged || best_.value < first.value) best_ = std::move(first);
+    const bool is_unsettled = first.stop == Stop::converged && best_.stop != Stop::converged;
+    if (is_unsettled || best_.value < first.value) best_ = std::move(first);
     best_.passes = passes_;
     return std::move(best_);
   }
@@ -55,7 +51,7 @@ class ReceiverApSearch final : public ApMoves {
   }
 
   RateOutcome settled(RateOutcome from, double tol, Index most_passes, std::optional<double> to_beat = {}) {
-    model_.receive(from.at);
+    model_.update_receivers(from.at);
     RateOutcome found = ascend(model_, goal_, std::move(from),
                                {std::max(tol, effort_.tol), most_passes, effort_.on_pass}, to_beat);
     passes_ += found.passes;
@@ -66,7 +62,7 @@ class ReceiverApSearch final : public ApMoves {
   const ReceiverGoal& goal_;
   const Effort& effort_;
   RateOutcome best_;
-  Index passes_, sets_ = 0;
+  Index passes_ = 0, sets_ = 0;
   bool has_moved_ = false;
 };
 

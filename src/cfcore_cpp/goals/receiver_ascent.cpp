@@ -1,30 +1,24 @@
+// The passes that take a start to a local optimum. receiver_rates.hpp has the goals.
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
 #include "goals/receiver_rates.hpp"
+#include "goals/user_weights.hpp"
 #include "solver/antenna_switches.hpp"
 #include "solver/damped_steps.hpp"
 
 namespace cfcore {
 namespace {
 
-constexpr double power_step =
-    0.7;  // the share of a step of the powers that a round takes, until it is damped
-constexpr double power_reach = 30, unbounded_reach = 1e9;  // as in PowerReach; damping shortens the first
-// Of the search for the factors on the user weights: Newton's steps on their logarithms.
-constexpr int most_factor_steps = 8;
-constexpr double largest_factor_step = 2, last_factor_step = 0.03;
-constexpr double largest_factor_at_knees = 2.7;  // which move only once in a pass
-constexpr double least_trace_share = 0.1;        // of `tol` times the weighted rate
-
 class ReceiverAscent {
   using Kind = ReceiverGoal::Kind;
 
   static constexpr int power_rounds = 3;  // in each pass
-  static constexpr int most_power_rounds =
-      10;  // while the rates are short, at a gap of up to `finishing_tols`
+  // More rounds follow while the rates are short, at a gap of up to `finishing_tols`.
+  static constexpr int most_power_rounds = 10;
   static constexpr double finishing_tols = 10;
+  static constexpr Index last_passes = 50;         // before the caller's limit
   static constexpr Index plain_passes = 3;         // before the directions get momentum
   static constexpr double steps_ahead = 10;        // steps that each gain a little can still add up to much
   static constexpr double trial_steps_ahead = 4;   // for giving up on a value to beat
@@ -64,11 +58,13 @@ class ReceiverAscent {
       if (now_.passes >= effort_.max_passes) return Stop::out_of_passes;
       steps_.observe(reached_, now_.gap);
       if (steps_.has_stalled() || markup_ > highest_markup) return Stop::stalled;
-      // The copy is worth its cost only once the value has been seen to swing.
-      if (steps_.is_damped() && now_.value > best_.value) best_ = within_limits(now_);
+      // The copy is worth its cost only once the ascent may end without converging.
+      const bool is_in_doubt =
+          steps_.is_damped() || (!to_beat && now_.passes + last_passes > effort_.max_passes);
+      if (is_in_doubt && now_.value > best_.value) best_ = within_limits(now_);
       if (steps_.is_damped() && at_.is_single()) {  // rounding may be why it swings
-        model_.widen(at_);
-        model_.receive(at_);
+        model_.to_double(at_);
+        model_.update_receivers(at_);
       }
       move_weights(plain);
     }
@@ -93,12 +89,14 @@ class ReceiverAscent {
 
   // Returns the weights of a plain step.
   Array take_pass() {
-    const Array aims = goal_.kind == Kind::least_power ? Array(goal_.aims * (1 + margin_)) : goal_.aims;
+    const Array aims = goal_.kind == Kind::least_power
+                           ? Array((goal_.aims * (1 + margin_)).min(highest_rates_.derived()))
+                           : goal_.aims;
     model_.step_knees(at_, steps_.power_share());
     double changed = model_.step_directions(at_, now_.passes++ >= plain_passes, steps_.direction_share());
     for (int round = 0; round < power_rounds || (round < most_power_rounds && only_rates_are_short());
          ++round)
-      changed += power_round(model_, goal_, aims, at_, power_step * steps_.power_share(), effort_.tol);
+      changed += power_round(model_, goal_, aims, at_, steps_.power_share(), effort_.tol);
 
     antenna_power_ = model_.antenna_power(at_);
     const Array amplitudes = antenna_power_.rowwise().sum().array().sqrt();
@@ -122,7 +120,7 @@ class ReceiverAscent {
                                                      : now_.value * dot(at_.user_weights, goal_.aims);
     now_.gap = (unsettled + std::abs(unused + weighted - kept)) / weighted;
     if (model_.has_knees()) {
-      const double highest = value_of(model_, goal_, now_.amplitudes, model_.highest_rates());
+      const double highest = value_of(model_, goal_, now_.amplitudes, highest_rates_);
       now_.gap = std::min(now_.gap, std::abs(highest / now_.value - 1));
     }
     return weights_to_fill(goal_.limits, at_.weights, now_.amplitudes, effort_.tol);
@@ -134,13 +132,14 @@ class ReceiverAscent {
   Array judge_at_cost(const Array& amplitudes, const Array& aims, double unsettled) {
     const bool has_targets = goal_.kind == Kind::least_power;
     const auto is_on = at_.weights > 0;
-    const Array free = weights_at_marginal_cost(*goal_.law, amplitudes, has_targets ? 1 : now_.value);
-    slopes_ = is_on.select(free / at_.weights, 0);
-    const Array plain = goal_.limits.tightened(margin_).hold(free, is_on.select(amplitudes / at_.weights, 0));
+    const Array at_cost = weights_at_marginal_cost(*goal_.law, amplitudes, has_targets ? 1 : now_.value);
+    slopes_ = is_on.select(at_cost / at_.weights, 0);
+    const Array plain =
+        goal_.limits.tightened(margin_).hold(at_cost, is_on.select(amplitudes / at_.weights, 0));
     const auto moves = is_on && plain > 0;
     const Array step = moves.select((plain / at_.weights).log(), 0),
                 trace = moves.select(amplitudes.square() / at_.weights.min(plain.derived()), 0);
-    const Array limits_share = moves.select(1 - plain / free, 0);
+    const Array limits_share = moves.select(1 - plain / at_cost, 0);
     unsettled += dot(trace, steps_ahead * step.square() / 2 + 2 * limits_share * step.abs());
     if (has_targets) {
       judge_targets(aims, unsettled, trace.sum());
@@ -152,14 +151,14 @@ class ReceiverAscent {
   }
 
   void judge_targets(const Array& aims, double unsettled, double trace) {
-    const Array& prices = at_.user_weights;
+    const Array& user_weights = at_.user_weights;
     const double amplifiers = goal_.law->value(now_.amplitudes) * goal_.law->watts_per_unit();
     const double watts = watts_of(model_, goal_, now_.amplitudes * std::sqrt(power_factor_), goal_.aims);
-    now_.gap = (unsettled + dot(prices, (aims - model_.rates()).abs())) / amplifiers;
-    reached_ = 1 / (watts + std::max(dot(prices, aims - now_.rates), 0.0));
+    now_.gap = (unsettled + dot(user_weights, (aims - model_.rates()).abs())) / amplifiers;
+    reached_ = 1 / (watts + std::max(dot(user_weights, aims - now_.rates), 0.0));
     markup_ = trace / amplifiers;
     // The margin costs the more, the dearer the rates are. It must still outweigh rounding.
-    margin_ = margin_share * effort_.tol / std::clamp(dot(prices, aims) / amplifiers, 1.0, 10.0);
+    margin_ = margin_share * effort_.tol / std::clamp(dot(user_weights, aims) / amplifiers, 1.0, 10.0);
   }
 
   // A user's rate is worth less by what its traffic draws.
@@ -203,6 +202,7 @@ class ReceiverAscent {
   RateOutcome best_;
   DampedSteps steps_;
   std::optional<AntennaSwitches> switches_;
+  Array highest_rates_ = model_.highest_rates();
   double power_factor_ = 1;                     // which scales `now_` into the limits
   double reached_ = 0;                          // the value, with any missing rate counted at its price
   double margin_ = margin_share * effort_.tol;  // by which steps aim above the rates and within the limits
@@ -211,60 +211,7 @@ class ReceiverAscent {
   Array slopes_;                                // over the marginal costs
 };
 
-// The factors on the users' weights with which the planned powers would give them their aims, or would use up
-// this trace. None is below `least`, where a user would get nothing and respond to nothing.
-Array weight_factors(RateModel& model, const ReceiverGoal& goal, const Array& aims, RatePoint& at,
-                     const Array& least, double trace) {
-  using Kind = ReceiverGoal::Kind;
-  Array factors = Array::Ones(aims.size());
-  for (int count = 0; count < most_factor_steps; ++count) {
-    factors = factors.max(least.derived());
-    const Response response = model.response(at, factors, goal.kind != Kind::sum_rate);
-    const Array per_nat = (response.rate_slopes > 0).select(response.rate_slopes.inverse(), 0);
-    const double spare = trace - response.trace.sum();
-    const Array trace_per_nat = response.trace_slopes * per_nat;
-    const double level = goal.kind == Kind::min_rate
-                             ? (spare + dot(trace_per_nat, response.rates)) / dot(trace_per_nat, aims)
-                             : 1;
-    const Array step = goal.kind == Kind::sum_rate
-                           ? Array(Array::Constant(aims.size(), spare / response.trace_slopes.sum()))
-                           : Array((level * aims - response.rates) * per_nat);
-    if (!step.allFinite()) break;
-    factors *= step.max(-largest_factor_step).min(largest_factor_step).exp();
-    if (step.abs().maxCoeff() < last_factor_step) break;
-  }
-  return factors;
-}
-
-// For a sum, the rate with which a user would carry all of it.
-Array usual_rates(const ReceiverGoal& goal, const Array& aims, const Array& rates) {
-  if (goal.kind == ReceiverGoal::Kind::least_power) return aims;
-  if (goal.kind == ReceiverGoal::Kind::min_rate) return aims * (rates.sum() / aims.sum());
-  return (aims > 0).select(dot(aims, rates) / aims, 0);
-}
-
 }  // namespace
-
-double power_round(RateModel& model, const ReceiverGoal& goal, const Array& aims, RatePoint& at, double share,
-                   double tol) {
-  const Array usual = usual_rates(goal, aims, model.rates());
-  const double reach = share > 0 ? power_reach * std::pow(share / power_step, 3) : unbounded_reach;
-  Array least = model.plan_powers(at, {reach, usual.data()}) * (1 + 1e-6);
-  if (goal.kind == ReceiverGoal::Kind::efficiency)
-    return model.step_powers(at, Array::Ones(aims.size()), share);
-  least = (least < infinity).select(least, 0);
-  if (goal.kind == ReceiverGoal::Kind::sum_rate)
-    least.setConstant((aims > 0).select(least, infinity).minCoeff());
-  const double trace = goal.fills_limits() ? goal.limits.largest_trace(at.weights.max(1e-300)) : 0;
-  Array factors = weight_factors(model, goal, aims, at, least, trace);
-  if (model.has_knees() && share > 0)
-    factors = factors.max(1 / largest_factor_at_knees).min(largest_factor_at_knees);
-  // Where max_sinr leaves the limits unused, power would become free. A negligible price still saves it.
-  if (model.has_knees() && goal.fills_limits())
-    factors *=
-        std::min(1.0, trace / (least_trace_share * tol * dot(at.user_weights * factors, model.rates())));
-  return model.step_powers(at, factors, share);
-}
 
 RateOutcome ascend(RateModel& model, const ReceiverGoal& goal, RateOutcome from, const Effort& effort,
                    std::optional<double> to_beat) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "goals/user_weights.hpp"
 #include "solver/antenna_switches.hpp"
 
 namespace cfcore {
@@ -30,9 +31,9 @@ void choose_powers(RateModel& model, const ReceiverGoal& goal, RatePoint& at) {
     return;
   }
   // Without power the receivers are matched filters, whatever the unit of power is.
-  const Vector<double> unit_powers = at.streams.powers;
+  const Vector<std::byte> unit_powers = at.streams.powers;
   model.scale_powers(at, 0.0);
-  model.receive(at);
+  model.update_receivers(at);
   const Array gains = model.mean_gains(at);
   at.streams.powers = unit_powers;
   model.scale_powers(at, Array((gains > 0).select(starting_sinrs(model, goal) / gains, 0)));
@@ -77,7 +78,7 @@ double value_of(const RateModel& model, const ReceiverGoal& goal, const Array& a
   const Array& aims = goal.aims;
   if (goal.kind == Kind::min_rate) return (aims > 0).select(rates / aims, infinity).minCoeff();
   if (goal.kind == Kind::least_power)
-    return (rates >= aims).all() ? 1 / watts_of(model, goal, amplitudes, aims) : 0;
+    return (rates >= aims * (1 - rate_rounding)).all() ? 1 / watts_of(model, goal, amplitudes, aims) : 0;
   return dot(aims, rates) / (goal.kind == Kind::sum_rate ? 1 : watts_of(model, goal, amplitudes, rates));
 }
 
@@ -92,23 +93,24 @@ RateOutcome start_rates(RateModel& model, const ReceiverGoal& goal, const Number
     at.weights = earlier.max(unused_weight_share * (earlier > 0).select(earlier, infinity).minCoeff());
   model.start(at, precoder, precision);
   if (!precoder) choose_powers(model, goal, at);
-  model.receive(at);
+  model.update_receivers(at);
+  model.trim_powers(at);
 
   Array on_trial = Array::Zero(at.weights.size());
   if (!goal.fills_limits()) {
     choose_prices(model, goal, at, earlier, precoder != nullptr);
     // A user may have no other antennas than those that were off.
     on_trial = AntennaSwitches::add_trial_weights(start.allowed, at.weights);
-    model.receive(at);
+    model.update_receivers(at);
   }
-  const auto fit_user_weights = [&] { power_round(model, goal, goal.aims, at, 0, 1e-4); };
   if (precoder) {
-    for (int round = 0; round < fitting_rounds; ++round) fit_user_weights();
+    for (int round = 0; round < fitting_rounds; ++round) fit_user_weights(model, goal, at);
   } else if (goal.kind != ReceiverGoal::Kind::least_power) {
-    fit_user_weights();
+    fit_user_weights(model, goal, at);
     for (int pass = 0; pass < separating_passes; ++pass) {
       model.step_directions(at, false);
-      fit_user_weights();
+      model.trim_powers(at);
+      fit_user_weights(model, goal, at);
     }
   }
   if (!goal.law->is_smooth()) at.weights -= on_trial;  // the ascent tries them itself

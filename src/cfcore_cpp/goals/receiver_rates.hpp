@@ -16,6 +16,8 @@
 
 namespace cfcore {
 
+inline constexpr double rate_rounding = 1e-12;  // by which a rate may fall short, as it must at max_sinr
+
 struct ReceiverGoal {
   enum class Kind { least_power, sum_rate, min_rate, efficiency };
 
@@ -51,17 +53,12 @@ double value_of(const RateModel& model, const ReceiverGoal& goal, const Array& a
 // The weights at which each antenna's price is what a watt costs its amplifier, times `per_watt`.
 Array weights_at_marginal_cost(const AmplifierLaw& law, const Array& amplitudes, double per_watt);
 
-// Takes this share of a step of the powers, and returns as RateModel::step_powers does. First the users'
-// weights move so that the whole step would give them their aims, or would use up the limits.
-double power_round(RateModel& model, const ReceiverGoal& goal, const Array& aims, RatePoint& at, double share,
-                   double tol);
-
 // From an earlier precoder and its weights, either of which may be missing.
 RateOutcome start_rates(RateModel& model, const ReceiverGoal& goal, const Number* precoder,
                         const Reals& weights, Precision precision);
 
-// The model must have received at `from` last. Single precision is kept until the value swings. With
-// `to_beat`, it ends once the value is above that, or seems unable to get there.
+// The model must have updated the receivers of `from` last. Single precision is kept until the value swings.
+// With `to_beat`, it ends once the value is above that, or seems unable to get there.
 RateOutcome ascend(RateModel& model, const ReceiverGoal& goal, RateOutcome from, const Effort& effort,
                    std::optional<double> to_beat = {});
 

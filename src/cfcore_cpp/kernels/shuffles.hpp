@@ -162,6 +162,11 @@ CFCORE_INLINE Real sum_of(Lanes<Real> values) {
 #endif
 }
 
+template <class Real>
+CFCORE_INLINE bool holds_anywhere(typename Lanes<Real>::Less condition) {
+  return sum_of(where(condition, Lanes<Real>::all(1))) > 0;
+}
+
 CFCORE_INLINE Number sum_of(Complex<double> values) {
 #ifdef __AVX2__
   const Lanes<double> first{firsts(values.re.packet, values.im.packet)};

@@ -38,4 +38,8 @@ inline void put(Array& values, const Indices& indices, const Array& picked) {
 // Largest key first. Among equal keys, the lowest index is first.
 void sort_descending(Indices& indices, const Array& keys);
 
+inline Matrix to_matrix(const Table& table) {
+  return Eigen::Map<const Eigen::MatrixXd>(table.values.data(), table.rows, table.columns);
+}
+
 }  // namespace cfcore

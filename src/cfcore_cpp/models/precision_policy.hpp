@@ -1,6 +1,6 @@
 // When passes step up from single to double precision. They never step down again. Methods and models say
-// what they have seen, and every rule for it stands here. A distance is relative, and to the optimum; an
-// error is a pass's estimate of its relative rounding error.
+// what they have seen, and every rule for a `Model` stands here. A distance is relative, and to the optimum;
+// an error is a pass's estimate of its relative rounding error.
 #pragma once
 
 #include <algorithm>

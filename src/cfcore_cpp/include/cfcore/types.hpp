@@ -62,8 +62,8 @@ struct Knowledge {
 struct Receivers {
   std::vector<std::ptrdiff_t> antennas = {};  // of each user; empty for one each
   std::vector<std::ptrdiff_t> streams = {};   // the most of each user; empty for as many as antennas
-  std::vector<std::ptrdiff_t> bundles =
-      {};  // the sizes of all runs of subcarriers that share a precoder, or empty for 1
+  // The sizes of all runs of subcarriers that share a precoder, or empty for 1.
+  std::vector<std::ptrdiff_t> bundles = {};
   double max_sinr = std::numeric_limits<double>::infinity();  // above it, a stream gains no rate
 };
 

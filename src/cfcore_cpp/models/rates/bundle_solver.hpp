@@ -1,11 +1,14 @@
-// The directions and the receivers of one block of bundles. kernel.hpp has the problem.
+// The directions and the receivers of one block of bundles. kernel.hpp has the problem, and gains.hpp the
+// step.
 //
-// With D = X^-1 + sum of price C = X^-1/2 L L^H X^-1/2 and F = sqrt(price) h X^1/2 L^-H, whose rows J are
-// those of stream j, the new direction is v_j = X^1/2 L^-H z, where on the antennas of j's cluster
+// Factor the prices of power and of leakage as  X^-1 + sum of price C = X^-1/2 L L^H X^-1/2.  Let F have the
+// rows sqrt(price) h X^1/2 L^-H, of which the rows J are stream j's, one for each subcarrier. The new
+// direction is v_j = X^1/2 L^-H z, where on the antennas of j's cluster, and with b = pull / sqrt(price),
 //
-//   z = (I + F^H F - F_J^H F_J)^-1 F_J^H pull = (I + F^H F)^-1 F_J^H E^-1 pull,   E = ((I + F F^H)^-1)_JJ.
+//   z = (I + F^H F - F_J^H F_J)^-1 F_J^H b = (I + F^H F)^-1 F_J^H E^-1 b,   E = ((I + F F^H)^-1)_JJ.
 //
 // So one factor serves all streams of a cluster: that of I + F F^H or of I + F^H F, whichever is smaller.
+// Only where E would be about as large as that does each stream factor its own matrix.
 #pragma once
 
 #include "kernels/factor.hpp"
@@ -56,8 +59,8 @@ struct BundleJob {
   Rows<Real> channel;                       // as `pack_bundles` leaves it
   Rows<Real> receivers;                     // row q S + j holds u, with an entry for each of the user's rows
   Rows<Real> directions;                    // a row for each stream, with an entry for every antenna
-  // Like `receivers`, times the pulls: what the last step used, and that without its momentum.
-  Rows<Real> used, plain;
+  // The receivers times their pulls, as the last step used them, and without its momentum.
+  Rows<Real> last_weighted, last_plain;
 };
 
 template <class Real>
@@ -79,7 +82,7 @@ class BundleSolver {
         rows_(channel_.users),
         streams_(layout.streams()),
         largest_(std::max({std::min(depth * streams_, channel_.antennas), deployment.covariance_size})),
-        most_rows_(std::max(depth, rows_)),
+        most_rows_(std::max(std::min(2 * depth, channel_.antennas), rows_)),
         all_(all_indices(std::max(streams_, channel_.antennas))),
         scaled_(depth * streams_, channel_.antennas),
         in_cluster_(depth * streams_, channel_.antennas),
@@ -103,7 +106,7 @@ class BundleSolver {
     for (const ActiveAntennas::Cluster& cluster : job.active.clusters) {
       for (const Index j : cluster.streams) {
         const Index user = layout_.user_of_stream[j], first = layout_.first_row[user],
-                    own = layout_.first_row[user + 1] - first;
+                    own = layout_.rows_of(user);
         Entry* const v = next_[j];
         const int steps = depth * own > 1 ? singular_vector_steps : 0;
         for (int step = 0; step <= steps; ++step) {
@@ -151,7 +154,7 @@ class BundleSolver {
   // Earlier steps are forgotten, since they may belong to another point.
   void keep_directions(const Job& job) {
     std::fill(root_weights_.begin(), root_weights_.end(), Vec::all(1));
-    for (const Rows<Real> rows : {job.used, job.plain})
+    for (const Rows<Real> rows : {job.last_weighted, job.last_plain})
       std::fill_n(rows[0], job.block.depth() * streams_ * rows.stride, Entry::zero());
     for (Index j = 0; j < streams_; ++j) {
       for (Index p = 0; p < length(job.active.antennas); ++p)
@@ -228,8 +231,7 @@ class BundleSolver {
   void steer_receivers(const Job& job, const DirectionStep<Real>& step) {
     const Vec share = step.share, momentum = step.momentum;
     for (Index j = 0; j < streams_; ++j) {
-      const Index user = layout_.user_of_stream[j],
-                  own = layout_.first_row[user + 1] - layout_.first_row[user];
+      const Index user = layout_.user_of_stream[j], own = layout_.rows_of(user);
       Vec squares = Vec::all(tiny);
       for (Index q = 0; q < job.block.depth(); ++q) {
         const Vec pull = step.pull[q * streams_ + j];
@@ -240,12 +242,12 @@ class BundleSolver {
         const Index i = q * streams_ + j;
         for (Index a = 0; a < own; ++a) {
           const Entry next =
-              job.receivers[i][a] * (step.pull[i] * scale) + job.used[i][a] * (Vec::all(1) - share);
-          job.used[i][a] = next + (next - job.plain[i][a]) * momentum;
-          job.plain[i][a] = next;
+              job.receivers[i][a] * (step.pull[i] * scale) + job.last_weighted[i][a] * (Vec::all(1) - share);
+          job.last_weighted[i][a] = next + (next - job.last_plain[i][a]) * momentum;
+          job.last_plain[i][a] = next;
         }
-        const Vec inverse = inverse_norm(job.used[i], own);
-        for (Index a = 0; a < own; ++a) job.receivers[i][a] = job.used[i][a] * inverse;
+        const Vec inverse = inverse_norm(job.last_weighted[i], own);
+        for (Index a = 0; a < own; ++a) job.receivers[i][a] = job.last_weighted[i][a] * inverse;
         const Vec root_price = step.root_price[q * streams_ + j];
         pulls_[i] = root_price / (inverse * (root_price * root_price + Vec::all(tiny)));
       }
@@ -314,14 +316,8 @@ class BundleSolver {
     if (!deployment_.covariance) return;
     for (const ActiveAntennas::Ap& ap : job.active.aps) {
       const Rows<Real> factor = from_row<Real>(error_factors_, ap.first);
-      for (Index a = 0; a < ap.size; ++a) {
-        for (Index m = 0; m < depth * streams_; ++m) {
-          Entry* const own = scaled_[m] + ap.first;
-          Entry rest = own[a];
-          for (Index b = 0; b < a; ++b) rest = rest - factor[a][b] * own[b];
-          own[a] = rest * factor[a][a].re;
-        }
-      }
+      for (Index m = 0; m < depth * streams_; ++m)
+        substitute_forward<Real>(factor, ap.size, scaled_[m] + ap.first, scaled_[m] + ap.first);
     }
   }
 
@@ -338,6 +334,7 @@ class BundleSolver {
     }
     const Index size = over_rows ? height : count;
     lower_square(over_rows ? own : Rows<Real>(transposed_), size, over_rows ? count : height, 1, 1, factor_);
+    if (!over_rows && 2 * depth > count + 1) return solve_each_stream(cluster, depth);
     factorize<Real>(factor_, factor_, size, interrupt_);
 
     for (Index s = 0; s < length(cluster.streams); ++s) {
@@ -367,6 +364,24 @@ class BundleSolver {
       for (Index c = 0; c < count && !over_rows; ++c) next_[j][cluster.positions[c]] = solved[c].conj();
     }
     if (over_rows) combine_rows(own, height, cluster);
+  }
+
+  // `factor_` holds the conjugate of I + F^H F.
+  void solve_each_stream(const ActiveAntennas::Cluster& cluster, Index depth) {
+    const Index count = length(cluster.positions);
+    Entry* const solved = solved_[0];
+    for (const Index j : cluster.streams) {
+      const Rows<Real> own{transposed_[0] + j * depth, transposed_.stride};
+      lower_square(own, count, depth, 0, -1, small_);
+      for (Index c = 0; c < count; ++c) {
+        for (Index k = 0; k <= c; ++k) small_[c][k] = small_[c][k] + factor_[c][k];
+        solved[c] = Entry::zero();
+        for (Index q = 0; q < depth; ++q) solved[c] = solved[c] + own[c][q] * pulls_[q * streams_ + j];
+      }
+      factorize<Real>(small_, small_, count, interrupt_);
+      solve_with_factor<Real>(small_, count, solved);
+      for (Index c = 0; c < count; ++c) next_[j][cluster.positions[c]] = solved[c].conj();
+    }
   }
 
   // z = F^H times the conjugate of each row of `solved_`.
@@ -438,7 +453,7 @@ class BundleSolver {
 
   // With y_i = H v_i and R = I + diag(leakage) + sum of p_i y_i y_i^H, stream j's receiver is along R^-1 y_j.
   void receive(const Job& job, Index q, Index user, const Vec* powers, StreamGains<Real>& gains) {
-    const Index first = layout_.first_row[user], own = layout_.first_row[user + 1] - first;
+    const Index first = layout_.first_row[user], own = layout_.rows_of(user);
     const auto heard = [&](Index i) { return received_[i] + q * rows_ + first; };
     Vec* const noise_scale = row_values_.data();
     for (Index a = 0; a < own; ++a)
@@ -459,8 +474,8 @@ class BundleSolver {
     for (Index j = layout_.first_stream[user]; j < layout_.first_stream[user + 1]; ++j) {
       Entry* const u = job.receivers[q * streams_ + j];
       std::copy_n(heard(j), own, u);
-      u[0].re = u[0].re +
-                Vec::all(Smallest<Real>::amplitude);  // one that is not heard listens on its first antenna
+      // A stream that is not heard at all listens on its first antenna.
+      u[0].re = u[0].re + Vec::all(Smallest<Real>::amplitude);
       if (own > 1) solve_with_factor<Real>(small_, own, u);
       normalise(u, own);
       for (Index i = 0; i < streams_; ++i) {
@@ -478,7 +493,7 @@ class BundleSolver {
   const Deployment& deployment_;
   Interrupt& interrupt_;
   Index rows_, streams_;
-  Index largest_, most_rows_;  // the sizes of a cluster's factor, and of a bundle's or a user's
+  Index largest_, most_rows_;  // the sizes of a cluster's factor, and of a stream's or a user's
   Indices all_;
   OwnedRows<Real> scaled_, in_cluster_, transposed_;  // conj(F), its columns in a cluster, and their F^T
   OwnedRows<Real> factor_, half_solved_, small_, vector_, solved_;

@@ -30,8 +30,8 @@ class Bundled final : public RateKernel {
         blocks_(cut_into_blocks<Real>(layout)),
         packed_(total_depth() * channel_.users, channel_.antennas),
         receivers_(total_depth() * streams_, most_rows(layout)),
-        used_(total_depth() * streams_, most_rows(layout)),
-        plain_(total_depth() * streams_, most_rows(layout)),
+        last_weighted_(total_depth() * streams_, most_rows(layout)),
+        last_plain_(total_depth() * streams_, most_rows(layout)),
         solvers_(context.executor.size()) {
     tables_.reserve(blocks_.size());
     for (const Block& block : blocks_) tables_.emplace_back(block, streams_);
@@ -62,13 +62,14 @@ class Bundled final : public RateKernel {
     Streams streams = make_streams();
     context_.executor.run(length(blocks_), [&](Index b, int) {
       const Index wide = b * Vec::count / width, first_lane = b * Vec::count % width;
-      const auto copy = [&](Vector<double> Streams::* part, Index from, Index to, Index count) {
-        const float* const source = reinterpret_cast<const float*>((single.*part).data()) + from * width;
-        Vec* const target = lanes_of(streams.*part) + to;
+      const auto copy = [&](Vector<std::byte> Streams::* part, Index from, Index to, Index count) {
         for (Index i = 0; i < count; ++i) {
+          float narrow[Vec::count];
+          std::memcpy(narrow, &(single.*part)[((from + i) * width + first_lane) * sizeof(float)],
+                      sizeof(narrow));
           Real values[Vec::count];
-          std::copy_n(source + i * width + first_lane, Vec::count, values);
-          target[i] = Vec::load(values);
+          std::copy_n(narrow, Vec::count, values);
+          lanes_of(streams.*part)[to + i] = Vec::load(values);
         }
       };
       const Index directions = 2 * streams_ * stride_;
@@ -217,8 +218,7 @@ class Bundled final : public RateKernel {
  private:
   static Index most_rows(const StreamLayout& layout) {
     Index most = 0;
-    for (Index user = 0; user < layout.users(); ++user)
-      most = std::max(most, layout.first_row[user + 1] - layout.first_row[user]);
+    for (Index user = 0; user < layout.users(); ++user) most = std::max(most, layout.rows_of(user));
     return most;
   }
   Index total_depth() const { return blocks_.back().offset + blocks_.back().depth(); }
@@ -231,12 +231,12 @@ class Bundled final : public RateKernel {
   }
 
   Streams make_streams() const {
-    const auto room_for = [](Index vectors) { return Vector<double>((vectors * sizeof(Vec) + 7) / 8); };
+    const auto room_for = [](Index vectors) { return Vector<std::byte>(vectors * sizeof(Vec)); };
     return {std::is_same_v<Real, float> ? Precision::single : Precision::full,
             room_for(2 * length(blocks_) * streams_ * stride_), room_for(length(blocks_) * streams_),
             room_for(has_knees() ? total_depth() * streams_ : 0)};
   }
-  static Vec* lanes_of(Vector<double>& values) { return reinterpret_cast<Vec*>(values.data()); }
+  static Vec* lanes_of(Vector<std::byte>& values) { return reinterpret_cast<Vec*>(values.data()); }
   Rows<Real> directions_of(Streams& streams, Index b) const {
     return {reinterpret_cast<Entry*>(streams.directions.data()) + b * streams_ * stride_, stride_};
   }
@@ -297,8 +297,8 @@ class Bundled final : public RateKernel {
                                 from_row<Real>(packed_, block.offset * channel_.users),
                                 from_row<Real>(receivers_, block.offset * streams_),
                                 directions_of(streams, b),
-                                from_row<Real>(used_, block.offset * streams_),
-                                from_row<Real>(plain_, block.offset * streams_)};
+                                from_row<Real>(last_weighted_, block.offset * streams_),
+                                from_row<Real>(last_plain_, block.offset * streams_)};
       const auto pack =
           channel_.precision == Precision::full ? pack_bundles<double, Real> : pack_bundles<float, Real>;
       if (!is_packed) pack(channel_, layout_, block, active_->antennas, job.channel);
@@ -341,7 +341,7 @@ class Bundled final : public RateKernel {
   Vector<Block> blocks_;
   Vector<StreamTables<Real>> tables_;  // for each block
   std::optional<ActiveAntennas> active_;
-  OwnedRows<Real> packed_, receivers_, used_, plain_;
+  OwnedRows<Real> packed_, receivers_, last_weighted_, last_plain_;
   Vector<std::shared_ptr<BundleSolver<Real>>> solvers_;  // one for each thread
 };
 

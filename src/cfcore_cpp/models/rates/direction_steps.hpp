@@ -8,8 +8,8 @@ namespace cfcore {
 template <class Real>
 class DirectionSteps {
   using Vec = Lanes<Real>;
-  static constexpr double least_priced_sinr =
-      1e-9;  // a stream without power needs a trace, for its direction
+  // A stream without power still needs a small price, or it would have no direction.
+  static constexpr double least_priced_sinr = 1e-9;
   // A bundle's momentum grows with its streak as n / (n + 3), as in Nesterov's method.
   static constexpr double most_momentum = 0.93, momentum_delay = 3;
   // The share of a step that a bundle takes. Over several subcarriers whole steps would swing between them,

@@ -26,7 +26,8 @@ struct StreamGains {
 };
 
 // A step of the directions, to  v_j = (X^-1 + Z_j)^-1 sum_q h_qj^H pull_qj.  Z_j sums price h^H h over the
-// other streams, and price C over all.
+// other streams, and price C over all. That price is what a stream loses by a watt of interference, and its
+// pull is what it gains by more amplitude h_qj v_j.
 //
 // Damping and momentum act on the receivers times their pulls, and not on the directions, which therefore
 // follow the weights x at once.

@@ -10,6 +10,8 @@
 // where the coupling holds |h_qj v_i|^2 for the other streams, and the leakage v_i^H C_j v_i for all.
 #pragma once
 
+#include <cstddef>
+
 #include "kernels/channel.hpp"
 #include "models/sinr/kernel.hpp"
 
@@ -20,6 +22,7 @@ struct StreamLayout {
   Index users() const { return length(first_row) - 1; }
   Index streams() const { return length(user_of_stream); }
   Index bundles() const { return length(first_subcarrier) - 1; }
+  Index rows_of(Index user) const { return first_row[user + 1] - first_row[user]; }
   Index size_of(Index bundle) const { return first_subcarrier[bundle + 1] - first_subcarrier[bundle]; }
   bool is_served(Index bundle, Index user) const { return served[bundle * users() + user]; }
 
@@ -33,8 +36,8 @@ struct StreamLayout {
 // The streams of all bundles, in a form that only a kernel of their precision reads.
 struct Streams {
   Precision precision = Precision::full;
-  Vector<double> directions, powers;
-  Vector<double> knees;  // as in Utility; empty without max_sinr
+  Vector<std::byte> directions, powers;
+  Vector<std::byte> knees;  // as in Utility; empty without max_sinr
 };
 
 // The prices at which streams are stepped.

@@ -1,7 +1,6 @@
 #include "models/rates/model.hpp"
 
 #include "kernels/native.hpp"
-#include "models/sinr/hessian.hpp"
 #include "models/units.hpp"
 
 namespace cfcore {
@@ -75,7 +74,7 @@ void RateModel::start(RatePoint& at, const Number* earlier, Precision precision)
   at.streams = kernel(precision).start(at.weights.data(), earlier, watts_scale_);
 }
 
-void RateModel::widen(RatePoint& at) {
+void RateModel::to_double(RatePoint& at) {
   if (!at.is_single()) return;
   single_kernel_.reset();  // so that the other can have its memory
   at.streams = kernel(Precision::full).from_single(at.streams);
@@ -89,7 +88,7 @@ void RateModel::scale_powers(RatePoint& at, double factor) {
   scale_powers(at, Array(Array::Constant(layout_.users(), factor)));
 }
 
-void RateModel::receive(RatePoint& at) {
+void RateModel::update_receivers(RatePoint& at) {
   rates_ = to_array(kernel(at).receive(at.streams, at.weights.data()));
 }
 
@@ -115,8 +114,7 @@ Response RateModel::response(RatePoint& at, const Array& factors, bool with_rate
 
 double RateModel::step_powers(RatePoint& at, const Array& factors, double share) {
   at.user_weights *= factors;
-  return share > 0 ? note(kernel(at).step_powers(at.streams, at.user_weights.data(), factors.data(), share))
-                   : 0;
+  return note(kernel(at).step_powers(at.streams, at.user_weights.data(), factors.data(), share));
 }
 
 void RateModel::step_knees(RatePoint& at, double share) {
@@ -128,9 +126,11 @@ double RateModel::knee_slack(RatePoint& at) {
 }
 
 // The receivers that follow a trimming raise the SINRs again.
-void RateModel::trim_powers(RatePoint& at) {
-  for (int pass = 0; has_knees() && pass < most_trimming_passes && kernel(at).trim_powers(at.streams); ++pass)
-    receive(at);
+bool RateModel::trim_powers(RatePoint& at) {
+  int passes = 0;
+  for (; has_knees() && passes < most_trimming_passes && kernel(at).trim_powers(at.streams); ++passes)
+    update_receivers(at);
+  return passes > 0;
 }
 
 Array RateModel::scaled_rates(RatePoint& at, double factor) {

@@ -50,14 +50,15 @@ class RateModel {
   // Fills the streams. Their directions are the right singular vectors of each user's rows, stacked over a
   // bundle, and their powers are 1. An earlier precoder, if there is one, gives its own.
   void start(RatePoint& at, const Number* earlier, Precision precision);
-  // `receive` must follow each of these three. The first takes the streams to double precision.
-  void widen(RatePoint& at);
+  // `update_receivers` must follow each of these three. The first takes the streams to double precision.
+  void to_double(RatePoint& at);
   void scale_powers(RatePoint& at, const Array& by_user);
   void scale_powers(RatePoint& at, double factor);
 
   // Finds the receivers. All that follows is for the point that was last given to this, or stepped.
-  void receive(RatePoint& at);
-  // Each returns by how much it has changed the sum above, in absolute terms for each bundle.
+  void update_receivers(RatePoint& at);
+  // Each returns by how much it has changed the sum above, in absolute terms for each bundle. The second
+  // takes this share of the planned step, after it has multiplied w by the factors.
   double step_directions(RatePoint& at, bool has_momentum, double largest_share = 1);
   double step_powers(RatePoint& at, const Array& factors, double share);
 
@@ -65,12 +66,14 @@ class RateModel {
   Array plan_powers(RatePoint& at, const PowerReach& reach);
   Response response(RatePoint& at, const Array& factors, bool with_rates);
 
-  // These three do nothing without max_sinr. The first lowers each knee above it, and raises each below.
+  // These three do nothing without max_sinr. The first lowers the knee where the SINR is above it, and raises
+  // it elsewhere.
   void step_knees(RatePoint& at, double share);
   // What the rates, weighted by w, could gain if the knees were right.
   double knee_slack(RatePoint& at);
   // Lowers the power of each stream that is above max_sinr throughout its bundle. No rate falls.
-  void trim_powers(RatePoint& at);
+  // False if there was none.
+  bool trim_powers(RatePoint& at);
 
   const Array& rates() const { return rates_; }
   Array scaled_rates(RatePoint& at, double factor);  // with all powers multiplied by it
@@ -88,7 +91,7 @@ class RateModel {
   StreamLayout layout_;
   const Deployment& deployment_;
   Channel channel_;
-  double watts_scale_;  // the caller's watts over the mean power on a subcarrier
+  double watts_scale_;  // Q if the caller's watts are sums over the subcarriers, and 1 if they are means
   ThreadGroup threads_;
   KernelContext context_;
   std::unique_ptr<RateKernel> single_kernel_, full_kernel_;  // each is made when it is first needed

@@ -6,11 +6,6 @@
 
 namespace cfcore {
 
-template <class Real>
-bool holds_anywhere(typename Lanes<Real>::Less condition) {
-  return sum_of(where(condition, Lanes<Real>::all(1))) > 0;
-}
-
 // ln((1 + to) / (1 + from)), to rounding however short the step is. With the larger of that ratio and its
 // inverse written as 1 + d, square roots bring d down to where the series of atanh(d / (2 + d)) is short.
 template <class Real>

@@ -11,8 +11,4 @@ namespace cfcore {
 Matrix trace_hessian(const SinrSums& sums, const MMatrix& system, const Indices& antennas,
                      const Array& weights, const Array& assumed, const Array& downlink);
 
-inline Matrix to_matrix(const Table& table) {
-  return Eigen::Map<const Eigen::MatrixXd>(table.values.data(), table.rows, table.columns);
-}
-
 }  // namespace cfcore
