@@ -14,7 +14,7 @@ from ._exact.solution import BatchSolution
 from ._exact.solve import solve, zero_forcing
 from ._radio.calibration import Calibration
 from ._radio.grid import booleans, schedule
-from ._radio.receivers import Layout, Receivers
+from ._radio.receivers import ReceiverLayout, Receivers
 from ._sionna import misfit
 from ._sionna.axes import CHANNEL_ORDER, Slot
 from ._sionna.estimates import diagonal_covariance, mean_variance, shrink_least_squares
@@ -183,10 +183,10 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         """
         self.solution = None
         self._check(x, h, h_hat, err_var)
-        rows, receivers = self._rows(h), tuple(h.shape[:3])
+        rows, rx_shape = self._rows(h), tuple(h.shape[:3])
         layout = layout_on_grid(self._receivers, self._slot, *h.shape[1:3]) if self._receivers else None
-        noise = self._slot.noise(_on_cpu(no), receivers)
-        aim, options = self._arguments(receivers, is_scheduled, target, user_weights)
+        noise = self._slot.noise(_on_cpu(no), rx_shape)
+        aim, options = self._arguments(rx_shape, is_scheduled, target, user_weights)
         # Only the hardening bound makes a promise that one slot of the true channel is checked against.
         checks_truth = (
             self._estimator == "lmmse" and layout is None and h_hat is not None and not _torch.equal(h, h_hat)
@@ -241,7 +241,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         return _torch.cat([view[:, :, run] for run in self._slot.runs(h.shape[6])], dim=2).flatten(3, 4)
 
     def _arguments(
-        self, receivers: tuple[int, ...], is_scheduled: Any, target: Any, user_weights: Any
+        self, rx_shape: tuple[int, ...], is_scheduled: Any, target: Any, user_weights: Any
     ) -> tuple[Any, dict[str, Any]]:
         """The solver's targets or objective, and its keywords: the block's, unless the call has its own."""
         if target is not None and isinstance(self._target_snr, str):
@@ -256,11 +256,11 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         if is_scheduled is not None:
             if options.get("served") is not None:
                 raise ValueError("give served to the block or is_scheduled to the call, not both")
-            options["served"] = self._slot.schedule(_on_cpu(is_scheduled), receivers)
+            options["served"] = self._slot.schedule(_on_cpu(is_scheduled), rx_shape)
         for name, given in (("target", target), ("user_weights", user_weights)):
             if given is None:
                 continue
-            values = self._slot.for_users(_on_cpu(given), name, receivers)
+            values = self._slot.for_users(_on_cpu(given), name, rx_shape)
             # The solvers refuse a zero, which for a scheduler is a user with nothing to send.
             options[name] = np.where(values > 0, values, 1.0)
             if not values.all():
@@ -273,7 +273,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         target: Any,
         noise: Floats,
         options: dict[str, Any],
-        layout: Layout | None,
+        layout: ReceiverLayout | None,
         h_hat: Any,
         err_var: Any,
         checks_truth: bool,
@@ -307,7 +307,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         estimate: NDArray[Any],
         variance: NDArray[Any],
         served: Any,
-        layout: Layout | None,
+        layout: ReceiverLayout | None,
         checks_truth: bool,
     ) -> NDArray[Any]:
         """The solver's ``error_covariance``. A least-squares estimate is shrunk in place."""
@@ -359,7 +359,7 @@ def _both_schedules(served: Any, has_data: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(mask & has_data)
 
 
-def _with_idle_streams(gains: Any, noise: Floats, layout: Layout) -> Any:
+def _with_idle_streams(gains: Any, noise: Floats, layout: ReceiverLayout) -> Any:
     """Gains, by batch, receive antenna, stream, symbol and subcarrier, with no stream below `IDLE_SNR`."""
     batch, rows, streams, *grid = gains.shape
     columns = stream_columns(layout, streams)

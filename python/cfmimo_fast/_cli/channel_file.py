@@ -14,8 +14,7 @@ from .._channels.layout import Layout, parse_layout
 from .._files.array_file import MAX_BYTES, ArrayFile, open_arrays
 from .._files.channels import Key, channel_data, channel_key, read_channel
 from .._options import RECEIVER_OPTIONS, offered_in, receivers_among
-from .._radio.receivers import Layout as ReceiverLayout
-from .._radio.receivers import Receivers, layout_of
+from .._radio.receivers import ReceiverLayout, Receivers, layout_of
 from .._util.arrays import Floats
 from .._util.checks import real_array
 from .._util.spelling import spelt

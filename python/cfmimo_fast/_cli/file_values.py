@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._channels.axes import BATCH_AXES
 from .._channels.host_order import own_order
 from .._channels.layout import Fitted
-from .._radio.receivers import Layout
+from .._radio.receivers import ReceiverLayout
 from .._util.arrays import Integers, broadcasts
 from .._util.spelling import spelt
 from .._util.warn import warn_caller
@@ -33,7 +33,7 @@ class FileAxes:
     is_matlab: bool
     layout: Axes  # the channel's, with that of its cells
     link_axes: Axes  # those of a variable for each link, if the user has named them
-    receivers: Layout | None = None
+    receivers: ReceiverLayout | None = None
 
     def for_receivers(self, values: Values, axis: int = -1) -> Values:
         """From one value for each row to one for each user. The solver refuses any that differ in a user."""

@@ -23,7 +23,7 @@ from .._files.channels import key_text
 from .._files.solutions import LARGEST_MAT_VARIABLE, check_result_path, is_mat
 from .._options import RECEIVER_OPTIONS, TARGET_RATE
 from .._radio.grid import schedule, where_served
-from .._radio.receivers import Layout
+from .._radio.receivers import ReceiverLayout
 from .._study.measurement import promised_sinr, shortfall_db
 from .._util.arrays import Floats
 from .._util.errors import ConvergenceWarning, InfeasibleError
@@ -208,7 +208,7 @@ def _baseline(
     return baseline, seconds
 
 
-def _for_rows(served: Any, receivers: Layout | None) -> Any:
+def _for_rows(served: Any, receivers: ReceiverLayout | None) -> Any:
     if receivers is None or np.shape(served)[-1:] in ((), (1,)):
         return served
     if served.shape[-1] != (users := len(receivers.antennas)):

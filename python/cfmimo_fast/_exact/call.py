@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._options import Settings
 from .._radio.power import Prices
-from .._radio.receivers import Layout
+from .._radio.receivers import ReceiverLayout
 from .._util.arrays import Booleans, Complexes, Floats, Integers
 from .inputs import Inputs
 
@@ -55,7 +55,7 @@ class Call(NamedTuple):
     columns_read: Booleans | None = None  # which of the channel's columns have weight in a plan or a rule
     objective: Objective | None = None
     # With receivers, K counts their antennas, but the target rates and the user weights are for the U users.
-    receivers: Layout | None = None
+    receivers: ReceiverLayout | None = None
     target_rates: Floats | None = None  # (B1, U)
 
     def with_error(self, per_item: NDArray[Any]) -> "Call":

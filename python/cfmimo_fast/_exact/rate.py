@@ -10,7 +10,7 @@ from .._options import PAPER_MODEL, Minimize, OnInfeasible, Processing, Settings
 from .._radio.estimation_error import as_error_array
 from .._radio.grid import booleans, noise_for_rows
 from .._radio.power import PowerModel
-from .._radio.receivers import Layout, Receivers, layout_of
+from .._radio.receivers import ReceiverLayout, Receivers, layout_of
 from .._util.arrays import first_index
 from .._util.spelling import spelt
 from .call import Call, Function, Objective
@@ -112,7 +112,7 @@ def solve_rate(
 
 def read_receivers(
     channel: Any, noise_power: Any, receivers: Receivers, settings: Settings
-) -> tuple[Inputs, Layout]:
+) -> tuple[Inputs, ReceiverLayout]:
     """The inputs with values for each row, as the core takes them. The settings' arrays become so too."""
     if not isinstance(receivers, Receivers):
         raise ValueError(f"receivers must be a Receivers, not {type(receivers).__name__}")
@@ -138,7 +138,11 @@ def read_receivers(
 
 
 def receiver_call(
-    function: Function, settings: Settings, inputs: Inputs, layout: Layout, objective: Objective | None = None
+    function: Function,
+    settings: Settings,
+    inputs: Inputs,
+    layout: ReceiverLayout,
+    objective: Objective | None = None,
 ) -> Call:
     call = sinr_call(function, settings, inputs, objective, layout)
     initial, (subcarriers, rows, antennas) = settings.initial, inputs.channel.shape[1:]
@@ -150,7 +154,7 @@ def receiver_call(
     return call
 
 
-def _mask_for_rows(given: Any, name: str, layout: Layout, axis: int) -> NDArray[Any]:
+def _mask_for_rows(given: Any, name: str, layout: ReceiverLayout, axis: int) -> NDArray[Any]:
     mask, users = booleans(given, name), len(layout.antennas)
     if mask.ndim < -axis or (mask.shape[axis] == 1 and name == "served"):
         return mask
@@ -162,7 +166,7 @@ def _mask_for_rows(given: Any, name: str, layout: Layout, axis: int) -> NDArray[
     return layout.for_rows(mask, axis)
 
 
-def _error_for_rows(error: NDArray[Any], layout: Layout, antennas: int) -> NDArray[Any]:
+def _error_for_rows(error: NDArray[Any], layout: ReceiverLayout, antennas: int) -> NDArray[Any]:
     """The users are the first axis of (U, L, M, M), (U, N, N), (U, L), (U, N) or (U,)."""
     shape, users, rows = error.shape, len(layout.antennas), layout.antennas.sum()
     forms = {
@@ -177,7 +181,7 @@ def _error_for_rows(error: NDArray[Any], layout: Layout, antennas: int) -> NDArr
     return error
 
 
-def _check_whole_bundles(served: NDArray[Any], layout: Layout) -> None:
+def _check_whole_bundles(served: NDArray[Any], layout: ReceiverLayout) -> None:
     firsts = (np.cumsum(layout.bundles) - layout.bundles).repeat(layout.bundles)
     if (splits := served != served[:, firsts]).any():
         _, subcarrier, user = first_index(splits)

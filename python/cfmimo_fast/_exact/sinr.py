@@ -19,7 +19,7 @@ from .._options import (
 from .._radio.estimation_error import as_error_array, estimation_error, implied_counts
 from .._radio.grid import booleans, mean_where_served
 from .._radio.power import PowerModel
-from .._radio.receivers import Layout
+from .._radio.receivers import ReceiverLayout
 from .._util.arrays import Booleans, Floats, Integers, broadcasts, sum_per_ap
 from .._util.checks import switched_off, whole_number
 from .._util.spelling import spelt
@@ -129,7 +129,7 @@ def sinr_call(
     settings: Settings,
     inputs: Inputs,
     objective: Objective | None = None,
-    receivers: Layout | None = None,
+    receivers: ReceiverLayout | None = None,
 ) -> Call:
     """A solver's call, with what is known of the estimates and by whom."""
     clusters = settings.clusters

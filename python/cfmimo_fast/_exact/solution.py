@@ -11,7 +11,7 @@ from .._channels.intake import channel_array
 from .._options import read_settings
 from .._radio import link
 from .._radio.power import LIMIT_SLACK, warn_above_limits
-from .._radio.receivers import Layout, layout_of
+from .._radio.receivers import ReceiverLayout, layout_of
 from .._util.arrays import Booleans, Complexes, Floats, Integers, sum_per_ap
 from .fields import KEYS, PER_ITEM, SHARED, Bool, Fields, Float, Int, Str
 from .rule import Rule, apply_rule
@@ -42,7 +42,7 @@ class _Precoding(Fields[Bool, Float, Int, Str]):
         return self._served_rows if layout is None else self._served_rows[..., layout.first_rows]
 
     @property
-    def _layout(self) -> Layout | None:
+    def _layout(self) -> ReceiverLayout | None:
         subcarriers, _, rows = self.precoder.shape[-3:]
         return layout_of(self.receivers, subcarriers, rows) if self.receivers else None
 

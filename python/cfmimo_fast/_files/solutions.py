@@ -17,7 +17,7 @@ from .._exact.fields import KEYS, PER_ITEM, SHARED, Fields, GapScope, Item, item
 from .._exact.rule import Rule
 from .._exact.solution import BatchSolution, Solution
 from .._options import Processing
-from .._radio.receivers import Layout, layout_of
+from .._radio.receivers import ReceiverLayout, layout_of
 from .._util.arrays import sum_per_ap
 from .._util.atomic import atomic_path, check_writable
 from .._util.checks import antenna_counts, choice
@@ -143,8 +143,10 @@ def _solution(file: ArrayFile, version: int) -> Solution | BatchSolution:
     fields: dict[str, Any] = {"gap_scope": choice(file.text("gap_scope"), "gap_scope", get_args(GapScope))}
     sizes["U"] = sizes["K"]
     if "receivers_antennas" in file.variables:
-        read = [_shaped(file, f"receivers_{name}", (-1,), np.int64) for name in Layout._fields[:3]]
-        layout = Layout(read[0], read[1], read[2], float(_shaped(file, "receivers_max_sinr", (), float)))
+        read = [_shaped(file, f"receivers_{name}", (-1,), np.int64) for name in ReceiverLayout._fields[:3]]
+        layout = ReceiverLayout(
+            read[0], read[1], read[2], float(_shaped(file, "receivers_max_sinr", (), float))
+        )
         fields["receivers"] = layout.as_receivers()
         sizes["U"] = len(layout_of(fields["receivers"], sizes["Q"], sizes["K"]).antennas)
     # Fields with a default may be missing, except for these.

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .._util.arrays import Booleans, Complexes, Floats, Integers, batch_index, first_index
 from .estimation_error import as_error_array, estimation_error, implied_counts, mean_leakage
 from .grid import mean_where_served, noise_for_rows, noise_powers
-from .receivers import Layout
+from .receivers import ReceiverLayout
 
 
 def sinr(rows: NDArray[Any], precoder: NDArray[Any], served: Booleans, noise_power: Any) -> Floats:
@@ -18,7 +18,7 @@ def sinr(rows: NDArray[Any], precoder: NDArray[Any], served: Booleans, noise_pow
 
 
 def mmse_sinr(
-    rows: NDArray[Any], precoder: NDArray[Any], served: Booleans, noise_power: Any, layout: Layout
+    rows: NDArray[Any], precoder: NDArray[Any], served: Booleans, noise_power: Any, layout: ReceiverLayout
 ) -> Floats:
     """(..., Q, K) of each column's stream, after the linear MMSE receiver on its user's rows."""
     received = _product(rows, precoder, served)

@@ -66,7 +66,7 @@ def _counts(value: Any, name: str) -> int | tuple[int, ...]:
     return tuple(whole_number(each, name) for each in array.tolist())
 
 
-class Layout(NamedTuple):
+class ReceiverLayout(NamedTuple):
     """`Receivers` spelt out for one channel. The core reads these fields by name."""
 
     antennas: Integers  # (U,) for the U users
@@ -91,7 +91,7 @@ class Layout(NamedTuple):
         return Receivers(antennas, streams, sizes[0] if is_regular else sizes, max_sinr)
 
 
-def layout_of(receivers: Receivers, subcarriers: int, rows: int, remembered: Any = None) -> Layout:
+def layout_of(receivers: Receivers, subcarriers: int, rows: int, remembered: Any = None) -> ReceiverLayout:
     """``remembered`` is the users' antennas that the channel knows, or None."""
     given: Any = receivers.antennas
     if isinstance(given, _NotGiven) and remembered is not None:
@@ -121,4 +121,4 @@ def layout_of(receivers: Receivers, subcarriers: int, rows: int, remembered: Any
             f"the sizes in {spelt('bundle')} add up to {sum(bundle)}, "
             f"but the channel has {subcarriers} subcarriers"
         )
-    return Layout(antennas, streams, np.array(bundle, np.int64), receivers.max_sinr or np.inf)
+    return ReceiverLayout(antennas, streams, np.array(bundle, np.int64), receivers.max_sinr or np.inf)

@@ -16,7 +16,10 @@ _FROM_UPLINK = "an uplink estimator's output needs .permute(0, 3, 4, 1, 2, 5, 6)
 
 @dataclass(frozen=True)
 class Slot:
-    """The sizes of a resource grid. What it returns keeps an axis of length one where its input had one."""
+    """The sizes of a resource grid. What it returns keeps an axis of length one where its input had one.
+
+    ``rx_shape`` is always the channel's ``(batch_size, num_rx, num_rx_ant)``.
+    """
 
     streams: int
     symbols: int
@@ -54,10 +57,10 @@ class Slot:
             return users * antennas >= self.streams and self.streams % users == 0
         return users * antennas == self.streams
 
-    def for_users(self, values: Any, name: str, receivers: tuple[int, ...]) -> Floats:
+    def for_users(self, values: Any, name: str, rx_shape: tuple[int, ...]) -> Floats:
         """Targets or weights as a scheduler has them, with the batch first. They may be zero."""
         given = positive_array(values, name, allow_zero=True)
-        batch, users = receivers[0], receivers[1] if self.has_receivers else self.streams
+        batch, users = rx_shape[0], rx_shape[1] if self.has_receivers else self.streams
         if not broadcasts(given.shape, (batch, users)):
             axis = "num_rx" if self.has_receivers else "num_rx * num_rx_ant"
             raise ValueError(
@@ -66,35 +69,35 @@ class Slot:
             )
         return np.broadcast_to(given, (batch, users))[:, None, None]
 
-    def noise(self, no: Any, receivers: tuple[int, ...]) -> Floats:
+    def noise(self, no: Any, rx_shape: tuple[int, ...]) -> Floats:
         """As ``ApplyOFDMChannel`` reads it: axes that are left out are the last ones."""
         given = real_array(no, "no")
         if given.size == 1:
             return given.reshape(())
         noise = self._effective(given.reshape(given.shape + (1,) * (5 - given.ndim)))
-        if not broadcasts(noise.shape, (*receivers, self.symbols, len(self.used))):
+        if not broadcasts(noise.shape, (*rx_shape, self.symbols, len(self.used))):
             raise ValueError(
                 f"no has shape {given.shape}; it must broadcast to the first axes of [batch_size, num_rx, "
-                f"num_rx_ant, num_ofdm_symbols, fft_size] = {[*receivers, self.symbols, self.fft_size]}, "
-                f"so one for each user is (1, {receivers[1]})"
+                f"num_rx_ant, num_ofdm_symbols, fft_size] = {[*rx_shape, self.symbols, self.fft_size]}, "
+                f"so one for each user is (1, {rx_shape[1]})"
             )
         noise = noise.transpose(0, 3, 4, 1, 2)
-        return np.broadcast_to(noise, (*noise.shape[:3], *receivers[1:])).reshape(*noise.shape[:3], -1)
+        return np.broadcast_to(noise, (*noise.shape[:3], *rx_shape[1:])).reshape(*noise.shape[:3], -1)
 
-    def schedule(self, is_scheduled: Any, receivers: tuple[int, ...]) -> Booleans:
+    def schedule(self, is_scheduled: Any, rx_shape: tuple[int, ...]) -> Booleans:
         """From a scheduler of Sionna SYS, whose frequency resources may be blocks of subcarriers."""
         given = booleans(is_scheduled, "is_scheduled")
         mask = given[None] if given.ndim == 4 else given
-        streams = self.streams // receivers[1]
-        has_users = mask.shape[3:] == (receivers[1], streams)
+        streams = self.streams // rx_shape[1]
+        has_users = mask.shape[3:] == (rx_shape[1], streams)
         if self.has_receivers:
-            has_users |= mask.shape[3:] == (receivers[1], 1)
-        if not has_users or not broadcasts(mask.shape[:2], (receivers[0], self.symbols)):
+            has_users |= mask.shape[3:] == (rx_shape[1], 1)
+        if not has_users or not broadcasts(mask.shape[:2], (rx_shape[0], self.symbols)):
             last = " or 1]" if self.has_receivers else "], with a stream for each receive antenna"
             raise ValueError(
                 f"is_scheduled has shape {given.shape}; it must be [batch_size, num_ofdm_sym, num_freq_res, "
-                f"num_ut, num_streams_per_ut] = [{receivers[0]} or 1, {self.symbols} or 1, any, "
-                f"{receivers[1]}, {streams}{last}"
+                f"num_ut, num_streams_per_ut] = [{rx_shape[0]} or 1, {self.symbols} or 1, any, "
+                f"{rx_shape[1]}, {streams}{last}"
             )
         if self.has_receivers:
             if (mask != mask[..., :1]).any():

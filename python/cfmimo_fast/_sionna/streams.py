@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._radio.receivers import _ONE_ANTENNA, Layout, Receivers, layout_of
+from .._radio.receivers import _ONE_ANTENNA, ReceiverLayout, Receivers, layout_of
 from .._util.arrays import Integers
 from .axes import Slot
 
@@ -13,7 +13,7 @@ from .axes import Slot
 IDLE_SNR = 1e-8
 
 
-def layout_on_grid(receivers: Receivers, slot: Slot, users: int, antennas: int) -> Layout:
+def layout_on_grid(receivers: Receivers, slot: Slot, users: int, antennas: int) -> ReceiverLayout:
     """What the receivers leave open comes from the channel's shape and the resource grid."""
     if receivers.antennas is not _ONE_ANTENNA and receivers.antennas not in (antennas, (antennas,) * users):
         raise ValueError(
@@ -31,6 +31,6 @@ def layout_on_grid(receivers: Receivers, slot: Slot, users: int, antennas: int) 
     return layout
 
 
-def stream_columns(layout: Layout, streams: int) -> Integers:
+def stream_columns(layout: ReceiverLayout, streams: int) -> Integers:
     """``StreamManagement`` gives each user an equal run of the streams. These are their first columns."""
     return np.add.outer(layout.first_rows, np.arange(streams // len(layout.antennas))).ravel()
