@@ -6,7 +6,7 @@ import numpy as np
 
 from .._util.warn import warn_caller
 from .axes import BATCH_AXES, RE_IM
-from .channel import Channel, remembering
+from .channel import Channel, _remembering
 from .host_order import HostOrder
 from .layout import Fitted, Layout
 from .source import Cells, Grid, Source, mapped, padded, stacked
@@ -45,10 +45,10 @@ def arranged(data: Source | Cells, layout: Layout, name: str, *, matlab: bool = 
     blocks, hosts = zip(*(each.arrange(picked) for each in fitted), strict=True)
     users = hosts[0].users_of(blocks[0].shape)
     if len(blocks) == 1:
-        return remembering(blocks[0], hosts[0], users)
+        return _remembering(blocks[0], hosts[0], users)
     counts = tuple(block.shape[-1] for block in blocks)
     host = HostOrder(layout.axes, hosts[0].batch_axes, 1, sum(counts), counts=counts, per_ap=hosts)
-    return remembering(np.concatenate(blocks, axis=-1), host, users)
+    return _remembering(np.concatenate(blocks, axis=-1), host, users)
 
 
 def warn_if_parts(name: str, shape: tuple[int, ...], axes: tuple[str, ...] = ()) -> None:

@@ -115,7 +115,7 @@ class Channel(np.ndarray[Any, np.dtype[Any]]):
         return result
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return remembering, (self.view(np.ndarray), self._host, self._users)
+        return _remembering, (self.view(np.ndarray), self._host, self._users)
 
     # A shape does not show that antennas have moved, so whatever can move them is followed.
 
@@ -149,8 +149,8 @@ class Channel(np.ndarray[Any, np.dtype[Any]]):
             return moved
         users = users_after(self._users, move, self.shape)
         if self._host is None or moved.ndim < 2 or moved.shape[-1] != self.shape[-1]:
-            return remembering(moved, None, users)
-        return remembering(moved, self._host.after(move, self.shape), users)
+            return _remembering(moved, None, users)
+        return _remembering(moved, self._host.after(move, self.shape), users)
 
     def _mixes_aps(self, left: Any, right: Any) -> bool:
         """Whether a matrix product moves anything from one AP's columns to another's."""
@@ -192,20 +192,17 @@ def _shared(channels: Any, attribute: str) -> Any:
 
 
 def _if_known(array: NDArray[Any], host: HostOrder | None, users: Users) -> NDArray[Any]:
-    return array if host is None and users is None else remembering(array, host, users)
+    return array if host is None and users is None else _remembering(array, host, users)
 
 
-def remembering(array: NDArray[Any], host: HostOrder | None, users: Users) -> Channel:
-    """Pickles name this function."""
+def _remembering(array: NDArray[Any], host: HostOrder | None, users: Users = ()) -> Channel:
+    """Pickles name this function. Those up to release 0.3.0 give no users, so the host's axes must tell."""
+    if users == () and host:
+        users = host.users_of(array.shape)
     channel = array.view(Channel)
     channel._host = host
     channel._users = users if users and array.shape[-2:-1] == (sum(users),) else None
     return channel
-
-
-def _remembering(array: NDArray[Any], host: HostOrder | None) -> Channel:
-    """Pickles up to release 0.3.0 name this function. Only the host's axes can tell their users."""
-    return remembering(array, host, host.users_of(array.shape) if host else None)
 
 
 def known_counts(channel: NDArray[Any], given: Any = None) -> Integers | None:
@@ -219,6 +216,6 @@ def with_aps(array: NDArray[Any], antennas_per_ap: Iterable[int]) -> Channel:
     counts = tuple(map(int, antennas_per_ap))
     host, users = _shared(array, "_host"), _shared(array, "_users")
     if host is None or host.antennas_per_ap is not None:
-        return remembering(array, HostOrder(OWN_AXES, (), 1, sum(counts), counts=counts), users)
+        return _remembering(array, HostOrder(OWN_AXES, (), 1, sum(counts), counts=counts), users)
     # A host counts its APs in its own order of antennas, which reordered ones no longer have.
-    return remembering(array, host if host.columns else replace(host, counts=counts), users)
+    return _remembering(array, host if host.columns else replace(host, counts=counts), users)

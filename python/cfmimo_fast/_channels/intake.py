@@ -10,7 +10,7 @@ from .._util.arrays import RaggedError, as_numeric
 from .._util.parts import named_pairs
 from .arranging import arranged, warn_if_parts
 from .axes import in_own_order
-from .channel import Channel, known_counts, like, remembering, with_aps
+from .channel import Channel, _remembering, known_counts, like, with_aps
 from .layout import Index, Layout, parse_layout
 from .source import Cells, Grid, Source, in_memory, joined, mapped
 from .users import whole_users
@@ -47,7 +47,7 @@ def as_channel(
     if (counts := known_counts(array)) is not None:
         channel = with_aps(np.asarray(channel), counts)
     rows = parsed.fit(_source(array)).picked().get("user", np.arange(array.shape[-2]))
-    return remembering(channel, channel._host, whole_users(array._users, rows))
+    return _remembering(channel, channel._host, whole_users(array._users, rows))
 
 
 def channel_array(channel: Any) -> NDArray[Any]:
