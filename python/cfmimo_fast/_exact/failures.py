@@ -176,10 +176,11 @@ def _user_out_of_reach(
     channel: NDArray[Any], served: Booleans, call: Call, item: int, where: str
 ) -> Cause | None:
     heard, wanted = np.asarray(channel.any(axis=0)), np.asarray(served.any(axis=0))
-    first_rows = call.receivers.first_rows if call.receivers else np.arange(len(wanted))
-    heard, wanted = np.logical_or.reduceat(heard, first_rows), wanted[first_rows]
-    if call.clusters is not None:
-        own = call.clusters[item % len(call.clusters), first_rows]
+    own = None if call.clusters is None else call.clusters[item % len(call.clusters)]
+    if layout := call.receivers:
+        heard, wanted = layout.for_users(heard, 0), layout.for_users(wanted)
+        own = None if own is None else layout.for_users(own, 0)
+    if own is not None:
         if alone := np.flatnonzero(wanted & ~own.any(axis=1)).tolist():
             others = f" (so have users {alone[1:]})" if len(alone) > 1 else ""
             return Cause(f"user {alone[0]} has an empty cluster{others}", alone)

@@ -230,7 +230,7 @@ def _strongest(call: Call, clusters: Any) -> Booleans:
     with np.errstate(all="ignore"):  # the core names what is not finite
         gains = sum_per_ap(np.einsum("bqkn,bqkn->bkn", parts, parts, dtype=float), 2 * counts)
     if layout := call.receivers:
-        gains = layout.for_rows(np.add.reduceat(gains, layout.first_rows, axis=-2), -2)
+        gains = layout.for_rows(layout.for_users(gains, -2), -2)
     return np.asarray(np.argsort(np.argsort(-gains, axis=-1, kind="stable"), axis=-1) < size)
 
 

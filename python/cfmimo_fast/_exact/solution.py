@@ -39,7 +39,7 @@ class _Precoding(Fields[Bool, Float, Int, Str]):
 
         With `receivers` it has a column for each user, and `stream_power` shows which streams are in use."""
         layout = self._layout
-        return self._served_rows if layout is None else self._served_rows[..., layout.first_rows]
+        return self._served_rows if layout is None else layout.for_users(self._served_rows)
 
     @property
     def _layout(self) -> ReceiverLayout | None:
@@ -221,7 +221,7 @@ class Solution(_Precoding[bool, float, int, str]):
         """The pairs of a user and an AP over which data flows."""
         used = np.asarray(self.precoder.any(axis=0)).T
         if layout := self._layout:
-            used = np.logical_or.reduceat(used, layout.first_rows)
+            used = layout.for_users(used, 0)
         return int(np.count_nonzero(sum_per_ap(used, self.antennas_per_ap)))
 
     def precode(
@@ -367,7 +367,7 @@ def solution_of(outcome: Outcome, rules: tuple[Rule | None, ...] = ()) -> Soluti
     }
     given: dict[str, Any] = {**output, "served": outcome.served, "status": outcome.statuses, "clusters": None}
     if call.receivers and call.clusters is not None:
-        of_users = call.clusters[:, call.receivers.first_rows]
+        of_users = call.receivers.for_users(call.clusters, -2)
         given["clusters"] = np.broadcast_to(of_users, (len(outcome.statuses), *of_users.shape[1:]))
     for name, (dtype, _, only_if, _) in PER_ITEM.items():
         if (values := given[KEYS[name]]) is None or (only_if and not only_if(call)):

@@ -82,6 +82,10 @@ class ReceiverLayout(NamedTuple):
         """From values for each user along that axis."""
         return values.repeat(self.antennas, axis=axis)
 
+    def for_users(self, values: NDArray[Any], axis: int = -1) -> NDArray[Any]:
+        """The sum over each user's rows along that axis. For booleans, whether any of them is true."""
+        return np.asarray(np.add.reduceat(values, self.first_rows, axis, values.dtype))
+
     def as_receivers(self) -> Receivers:
         """With one count wherever that says it all."""
         sizes = self.bundles

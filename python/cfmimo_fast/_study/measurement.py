@@ -51,7 +51,7 @@ def promised_sinr(solution: Solution | BatchSolution) -> Floats:
 def receiver_rates(solution: Solution, channel: Any, noise_power: Any) -> Floats:
     """(U,) each user's bit/s/Hz on that channel: the sum over their streams, in the mean over subcarriers."""
     assert solution._layout is not None
-    return np.add.reduceat(solution.rate(channel, noise_power).mean(axis=0), solution._layout.first_rows)
+    return solution._layout.for_users(solution.rate(channel, noise_power).mean(axis=0))
 
 
 def rate_shortfall_db(solution: Solution, wanted: Floats, achieved: Floats) -> Floats:

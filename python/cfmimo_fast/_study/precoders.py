@@ -84,7 +84,7 @@ def _for_rates(problem: Problem, model: PowerModel, options: Options) -> Design:
     subcarriers, rows, _ = problem.channel.shape
     # By default a user asks for what zero forcing would give their rows, so that the powers compare.
     of_rows = np.broadcast_to(np.log2(1 + problem.target_snr), rows)
-    worth = np.add.reduceat(of_rows, layout_of(receivers, subcarriers, rows).first_rows)
+    worth = layout_of(receivers, subcarriers, rows).for_users(of_rows)
     rates = np.broadcast_to(options.get("target_rate", worth), worth.shape)
     known = (problem.noise_power, problem.error_covariance)
     solution = solve_rate(
