@@ -72,16 +72,6 @@ def _for_users(value: Any, name: str, *, allow_zero: bool = False) -> Any:
     return values.tolist()
 
 
-def _counts(value: Any, name: str) -> int | list[int]:
-    """One count or a list. Flags, files and MATLAB hold counts as floats."""
-    values = checks.real_array(value, name)
-    if values.ndim > 1 or values.size == 0:
-        raise ValueError(f"{spelt(name)} has shape {values.shape}; it must be one count or a list of counts")
-    numbers = [int(each) if each.is_integer() else each for each in values.ravel().tolist()]
-    counts = [checks.whole_number(each, name) for each in numbers]
-    return counts if values.ndim else counts[0]
-
-
 _watts = partial(checks.positive_number, hint=checks.WATTS_HINT)
 _solve_only = partial(Option, offered_in=("solve",))
 
@@ -190,7 +180,9 @@ class Settings:
 OPTIONS: dict[str, Option] = {field.name: get_args(field.type)[1] for field in fields(Settings)}
 DEFAULTS = {field.name: field.default for field in fields(Settings)}
 
-_of_receivers = partial(Option, np.ndarray, metavar="N", check=_counts, offered_in=("solve", "study"))
+_of_receivers = partial(
+    Option, np.ndarray, metavar="N", check=checks.whole_numbers, offered_in=("solve", "study")
+)
 # Python has one object for these. Elsewhere, giving any of them asks for receivers.
 RECEIVER_OPTIONS: dict[str, Option] = {
     "antennas_per_user": _of_receivers("for all users, or one for each (default: from the layout, or 1)"),

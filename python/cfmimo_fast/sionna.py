@@ -14,7 +14,7 @@ from ._exact.solution import BatchSolution
 from ._exact.solve import solve, zero_forcing
 from ._radio.calibration import Calibration
 from ._radio.grid import booleans, schedule
-from ._radio.receivers import ReceiverLayout, Receivers
+from ._radio.receivers import ReceiverLayout, Receivers, checked_receivers
 from ._sionna import misfit
 from ._sionna.axes import CHANNEL_ORDER, Slot
 from ._sionna.estimates import diagonal_covariance, mean_variance, shrink_least_squares
@@ -345,9 +345,7 @@ def _receivers_of(solver: Callable[..., Any], options: dict[str, Any]) -> Receiv
         return Receivers() if solver is solve_rate else None
     if solver in (solve, zero_forcing, solve_sinr):
         raise ValueError(f"receivers needs solver=cf.solve_rate or cf.maximize, not {solver.__name__}")
-    if not isinstance(receivers, Receivers):
-        raise ValueError(f"receivers must be a cf.Receivers, not {type(receivers).__name__}")
-    return receivers
+    return checked_receivers(receivers)
 
 
 def _both_schedules(served: Any, has_data: NDArray[Any]) -> NDArray[Any]:

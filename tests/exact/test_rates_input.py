@@ -35,7 +35,7 @@ def test_receivers_are_values():
         ({"served": np.arange(24).reshape(8, 3) != 4}, "user 1 at subcarrier 1, within the bundle"),
         ({"served": np.ones(6, bool)}, "for each of the 3 users"),
         ({"clusters": np.ones((6, 3), bool)}, "for each of the 3 users"),
-        ({"receivers": 2}, "must be a Receivers"),
+        ({"receivers": 2}, "must be a cf.Receivers"),
         ({"receivers": cf.Receivers(4)}, "has 6 rows"),
         ({"receivers": cf.Receivers([2, 2])}, "has 6 rows"),
         ({"receivers": cf.Receivers(2, [1, 1])}, "there are 3 users"),

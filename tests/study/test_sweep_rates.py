@@ -103,7 +103,7 @@ def test_the_command_summarises_the_power_of_target_rates(tmp_path, capsys):
         ({"rate": {"streams": 0}}, "streams must be an integer of at least 1"),
         ({"rate": {"target_rate": 0}}, "target_rate must be"),
         ({"rate": PAIRS | {"target_rate": [1, 2, 3, 4]}}, "target_rate has 4 values for 2 users"),
-        ({"rate": {"processing": "local"}}, "local processing is for the hardening bound"),
+        ({"rate": {"processing": "local"}}, "processing='local' has no meaning"),
         ({"min_rate": {}}, "needs ap_power_limit"),
         ({"energy_efficiency": {"bundle": 2, "sinr_floor": 1}}, "sinr_floor is for the hardening bound"),
     ],

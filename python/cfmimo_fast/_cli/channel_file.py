@@ -20,7 +20,7 @@ from .._util.checks import real_array
 from .._util.spelling import spelt
 from .file_values import FileAxes, is_vector
 from .link_axes import typed_link_axes
-from .options import MAXIMIZE_ONLY, POWER_MODEL, asks_for_receivers, numbers
+from .options import MAXIMIZE_ONLY, POWER_MODEL, numbers
 
 TARGETS = ("snr_db", "target_snr", "sinr_db", "target_sinr", "target_rate")
 NOISE = ("noise_power", "noise_dbm")
@@ -101,10 +101,10 @@ def read_file(arguments: argparse.Namespace) -> tuple[Key, Channel, ReceiverLayo
     if len(index) < len(arguments.index):
         raise ValueError("--index names the same axis twice")
     layout = parse_layout(arguments.layout, arguments.conjugate, index)
-    has_receivers = asks_for_receivers(arguments)
-    if has_receivers and "rx_antenna" in layout.axes:  # receivers use all their antennas
-        layout = replace(layout, index={"rx_antenna": slice(None), **layout.index})
     with open_arrays(arguments.file, arguments.max_bytes) as file:
+        asked = _read_receivers(arguments, file)
+        if asked and "rx_antenna" in layout.axes:  # receivers use all their antennas
+            layout = replace(layout, index={"rx_antenna": slice(None), **layout.index})
         key = _key(file, layout, arguments.key)
         channel = read_channel(file, key, layout)
         if arguments.true_channel is not None:
@@ -114,22 +114,20 @@ def read_file(arguments: argparse.Namespace) -> tuple[Key, Channel, ReceiverLayo
         fitted = fit(channel_data(file, key), layout, matlab=file.is_matlab)[0]
         axes = layout.axes or fitted.layout.axes
         link_axes = () if arguments.link_axes is None else typed_link_axes(arguments.link_axes)
-        receivers = _read_receivers(arguments, file, channel) if has_receivers else None
+        subcarriers, rows = channel.shape[-3:-1]
+        receivers = layout_of(asked, subcarriers, rows, channel.antennas_per_user) if asked else None
         file_axes = FileAxes(fitted, channel.shape, file.is_matlab, axes, link_axes, receivers)
         _read_variables(arguments, file, channel, file_axes)
     return key, channel, receivers
 
 
-def _read_receivers(arguments: argparse.Namespace, file: ArrayFile, channel: Channel) -> ReceiverLayout:
+def _read_receivers(arguments: argparse.Namespace, file: ArrayFile) -> Receivers | None:
     given = {option: getattr(arguments, option) for option in RECEIVER_OPTIONS}
     for option, name in given.items():
         if isinstance(name, str):
             values = real_array(file.numbers(name), f"{file.path}: {name}")
             given[option] = values.squeeze() if is_vector(values) else values
-    subcarriers, rows = channel.shape[-3:-1]
-    return layout_of(
-        receivers_among(given, None) or Receivers(), subcarriers, rows, channel.antennas_per_user
-    )
+    return receivers_among(given, arguments.maximize if arguments.target_rate is None else "rate")
 
 
 def _key(file: ArrayFile, layout: Layout, text: str | None) -> Key:

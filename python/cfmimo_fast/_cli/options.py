@@ -108,11 +108,6 @@ def refuse_flags_of_other_goal(arguments: argparse.Namespace) -> None:
             )
 
 
-def asks_for_receivers(arguments: argparse.Namespace) -> bool:
-    given = (getattr(arguments, name) for name in ("target_rate", *RECEIVER_OPTIONS))
-    return arguments.maximize == "min_rate" or any(value is not None for value in given)
-
-
 def solver_keywords(arguments: argparse.Namespace, command: Interface) -> dict[str, Any]:
     """The keywords that the flags of `add_solver_flags` stand for."""
     given = {name: value for name in offered_in(command) if (value := getattr(arguments, name)) is not None}

@@ -13,7 +13,7 @@ from .._util import checks
 from .._util.spelling import spelt
 from .call import Call, Objective, Quantity
 from .inputs import per_user, read_inputs
-from .rate import read_receivers, receiver_call
+from .receiver_inputs import check_for_receivers, read_receivers, receiver_call
 from .run import run
 from .sinr import rules_of, sinr_call
 from .solution import BatchSolution, Solution, solution_of
@@ -110,7 +110,13 @@ def maximize(
     """
     settings = read_settings(locals())
     checks.choice(objective, "objective", get_args(Quantity))
-    _check_model(objective, receivers is not None, sinr_floor is not None)
+    if receivers is not None:
+        check_for_receivers(settings, objective)
+    elif objective == "min_rate":
+        raise ValueError(
+            f"{spelt('objective', objective)} needs {spelt('receivers')}; under the hardening bound, "
+            f"{spelt('objective', 'min_sinr')} gives the fairest rates"
+        )
     if objective == "min_sinr" and sinr_floor is not None:
         raise ValueError(
             f"{spelt('sinr_floor')} is for the sum rate and bits per joule; for the least SINR give "
@@ -135,21 +141,6 @@ def maximize(
         _check_limits(call, objective)
     outcome = run(call)
     return solution_of(outcome, () if layout else rules_of(outcome))
-
-
-def _check_model(objective: Quantity, has_receivers: bool, has_floors: bool) -> None:
-    if objective == "min_rate" and not has_receivers:
-        raise ValueError(
-            f"{spelt('objective', objective)} needs {spelt('receivers')}; under the hardening bound, "
-            f"{spelt('objective', 'min_sinr')} gives the fairest rates"
-        )
-    if has_receivers and (objective == "min_sinr" or has_floors):
-        asked = spelt("sinr_floor") if has_floors else spelt("objective", objective)
-        raise ValueError(
-            f"{asked} is for the hardening bound, which gives each user one SINR. With "
-            f"{spelt('receivers')} it differs between streams and subcarriers; "
-            f"for fairness use {spelt('objective', 'min_rate')}"
-        )
 
 
 def _check_limits(call: Call, objective: str) -> None:

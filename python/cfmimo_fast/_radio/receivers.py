@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._util.arrays import Integers, as_numeric
-from .._util.checks import positive_number, whole_number
+from .._util.arrays import Integers
+from .._util.checks import positive_number, whole_numbers
 from .._util.spelling import spelt
 
 Counts = int | Sequence[int] | Integers
@@ -52,18 +52,16 @@ class Receivers:
         for name in ("antennas", "streams", "bundle"):
             value = getattr(self, name)
             if not isinstance(value, _NotGiven) and (name != "streams" or value is not None):
-                object.__setattr__(self, name, _counts(value, name))
+                counts = whole_numbers(value, name)
+                object.__setattr__(self, name, counts if isinstance(counts, int) else tuple(counts))
         if self.max_sinr is not None:
             object.__setattr__(self, "max_sinr", positive_number(self.max_sinr, "max_sinr"))
 
 
-def _counts(value: Any, name: str) -> int | tuple[int, ...]:
-    array = as_numeric(value, name)
-    if array.ndim > 1 or array.size == 0:
-        raise ValueError(f"{spelt(name)} has shape {array.shape}; it must be one count or a list of counts")
-    if array.ndim == 0:
-        return whole_number(value, name)
-    return tuple(whole_number(each, name) for each in array.tolist())
+def checked_receivers(value: Any) -> Receivers:
+    if not isinstance(value, Receivers):
+        raise ValueError(f"receivers must be a cf.Receivers, not {type(value).__name__}")
+    return value
 
 
 class ReceiverLayout(NamedTuple):

@@ -4,9 +4,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from .._exact.receiver_inputs import check_for_receivers
 from .._options import OPTIONS, read_settings, receivers_among
 from .._radio.receivers import Receivers
 from .._util.checks import choice
+from .._util.spelling import spelling
 from .keys import METHOD_KEYS, known_keys, known_name, nearest_name
 from .precoders import OBJECTIVES, PRECODERS
 
@@ -70,17 +72,11 @@ def _method(label: Any, given: Any) -> Method:
                 checked[name] = (entry.extras.get(name) or OPTIONS[name]).checked(value, name)
         if "on_infeasible" in checked:  # a row has a status in place of an error
             choice(checked["on_infeasible"], "on_infeasible", ("exclude",))
-        entry.check(read_settings(checked))
+        settings = read_settings(checked)
+        entry.check(settings)
         if receivers_among(checked, precoder):
-            _check_for_receivers(checked)
+            with spelling({"objective": "precoder"}, '{}="{}"'.format):
+                check_for_receivers(settings, precoder)
     except ValueError as error:
         raise ValueError(f"{place}: {error}") from None
     return Method(label, precoder, checked)
-
-
-def _check_for_receivers(options: Mapping[str, Any]) -> None:
-    """What the solver would refuse on every drop."""
-    if options.get("processing") == "local":
-        raise ValueError("local processing is for the hardening bound; receivers' precoders are central")
-    if "sinr_floor" in options:
-        raise ValueError("sinr_floor is for the hardening bound; for fairness among receivers use min_rate")

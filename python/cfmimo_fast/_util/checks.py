@@ -71,6 +71,16 @@ def whole_number(value: Any, name: str, *, minimum: int = 1) -> int:
     return number
 
 
+def whole_numbers(value: Any, name: str) -> int | list[int]:
+    """One count or a list. Whole floats pass, since flags, files and MATLAB hold counts so."""
+    values = real_array(value, name)
+    if values.ndim > 1 or values.size == 0:
+        raise ValueError(f"{spelt(name)} has shape {values.shape}; it must be one count or a list of counts")
+    numbers = [int(each) if each.is_integer() else each for each in values.ravel().tolist()]
+    counts = [whole_number(each, name) for each in numbers]
+    return counts if values.ndim else counts[0]
+
+
 def choice(value: Any, name: str, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{spelt(name)} must be {' or '.join(map(repr, options))}, not {value!r}")
