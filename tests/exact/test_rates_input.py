@@ -1,5 +1,8 @@
 """What solve_rate and maximize with receivers refuse, and numbers at the ends of their range."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 
@@ -27,6 +30,14 @@ def test_receivers_are_values():
     assert {cf.Receivers(np.array([2, 1]), bundle=4)} == {cf.Receivers([2, 1], bundle=np.int64(4))}
 
 
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
+def test_antennas_that_were_left_out_differ_from_one(clone):
+    left_out, one = cf.Receivers(), cf.Receivers(1)
+    assert left_out != one
+    for receivers in (left_out, one):
+        assert {clone(receivers)} == {receivers} == {eval(f"cf.{receivers!r}")}
+
+
 @pytest.mark.parametrize("goal", ["target_rate", "sum_rate"])
 @pytest.mark.parametrize(
     ("options", "words"),
@@ -40,6 +51,8 @@ def test_receivers_are_values():
         ({"receivers": cf.Receivers([2, 2])}, "has 6 rows"),
         ({"receivers": cf.Receivers(2, [1, 1])}, "there are 3 users"),
         ({"receivers": cf.Receivers(2, [1, 3, 1])}, "more than their antennas"),
+        ({"receivers": cf.Receivers(2, 3)}, "more than their antennas"),
+        ({"receivers": cf.Receivers([1, 2, 3], 4)}, "more than their antennas"),
         ({"receivers": cf.Receivers(2, bundle=[4, 3])}, "add up to 7"),
         ({"noise_power": np.ones(4)}, "noise_power"),
         ({"noise_power": np.nan}, "noise_power"),

@@ -1,5 +1,7 @@
 """The block with users of several antennas, judged by Sionna's own channel and equaliser."""
 
+import copy
+import pickle
 from functools import partial
 
 import numpy as np
@@ -109,6 +111,13 @@ def test_bundles_count_effective_subcarriers_and_carry_the_solutions_power():
     torch.testing.assert_close(sent, sent[..., [0] * 5 + [5] * 5 + [10] * 2])
     expected = precoder.solution.precoder.sum(axis=-1)[:, 0].swapaxes(1, 2)
     np.testing.assert_allclose(sent.flatten(1, 2)[:, :, 0], expected, atol=1e-6)
+
+
+def test_copied_receivers_still_leave_the_antennas_to_the_channel():
+    for receivers in (copy.deepcopy(BUNDLES), pickle.loads(pickle.dumps(BUNDLES))):
+        precoder = rate_block(receivers=receivers)
+        precoder(*inputs(), NOISE)
+        assert precoder.solution.receivers.antennas == ANTENNAS
 
 
 def test_noise_for_each_user_and_no_receivers_given():

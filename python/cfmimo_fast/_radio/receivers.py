@@ -1,7 +1,7 @@
 """Users who track their channel from pilots, may have several antennas, and get precoders in bundles."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ class _NotGiven(int):
 _ONE_ANTENNA = _NotGiven(1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Receivers:
     """How users receive. Each measures their channel on every subcarrier, and uses a linear MMSE receiver.
 
@@ -31,8 +31,9 @@ class Receivers:
 
     Attributes:
         antennas: Of each user: one count, or one for each. Left out, they are those that the channel
-            remembers from its layout, or else 1.
+            remembers from its layout, or else 1. So ``Receivers()`` is not equal to ``Receivers(1)``.
         streams: The most streams of each user: one count, or one for each. By default as many as antennas.
+            Under one count, a user with fewer antennas has as many streams as antennas.
         bundle: Adjacent subcarriers that share a precoder: one size, of which the last bundle may fall
             short, or all the sizes.
         max_sinr: A linear SINR above which a stream gains no rate, as at the highest modulation.
@@ -56,6 +57,23 @@ class Receivers:
                 object.__setattr__(self, name, counts if isinstance(counts, int) else tuple(counts))
         if self.max_sinr is not None:
             object.__setattr__(self, "max_sinr", positive_number(self.max_sinr, "max_sinr"))
+
+    @property
+    def _has_antennas(self) -> bool:
+        """Whether they were given. The type tells, since that survives copies and pickles."""
+        return not isinstance(self.antennas, _NotGiven)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Receivers):
+            return NotImplemented
+        return self._has_antennas == other._has_antennas and astuple(self) == astuple(other)
+
+    def __hash__(self) -> int:
+        return hash(astuple(self))
+
+    def __repr__(self) -> str:
+        antennas = f"antennas={self.antennas}, " if self._has_antennas else ""
+        return f"Receivers({antennas}streams={self.streams}, bundle={self.bundle}, max_sinr={self.max_sinr})"
 
 
 def checked_receivers(value: Any) -> Receivers:
@@ -95,9 +113,7 @@ class ReceiverLayout(NamedTuple):
 
 def layout_of(receivers: Receivers, subcarriers: int, rows: int, remembered: Any = None) -> ReceiverLayout:
     """``remembered`` is the users' antennas that the channel knows, or None."""
-    given: Any = receivers.antennas
-    if isinstance(given, _NotGiven) and remembered is not None:
-        given = remembered
+    given: Any = receivers.antennas if receivers._has_antennas or remembered is None else remembered
     is_one = np.ndim(given) == 0
     if rows % given if is_one else sum(given) != rows:
         raise ValueError(
@@ -111,7 +127,7 @@ def layout_of(receivers: Receivers, subcarriers: int, rows: int, remembered: Any
         raise ValueError(
             f"{spelt('streams')} has {np.size(wanted)} counts, but there are {len(antennas)} users"
         )
-    if np.ndim(wanted) and any(count > most for count, most in zip(wanted, antennas, strict=True)):
+    if np.any(np.array(wanted, object) > (antennas if np.ndim(wanted) else antennas.max())):
         raise ValueError(f"{spelt('streams')} is {wanted}, but a user cannot have more than their antennas")
     streams = np.minimum(antennas, np.array(wanted, object)).astype(np.int64)
 

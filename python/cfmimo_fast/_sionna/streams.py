@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._radio.receivers import _ONE_ANTENNA, ReceiverLayout, Receivers, layout_of
+from .._radio.receivers import ReceiverLayout, Receivers, layout_of
 from .._util.arrays import Integers
 from .axes import Slot
 
@@ -15,7 +15,7 @@ IDLE_SNR = 1e-8
 
 def layout_on_grid(receivers: Receivers, slot: Slot, users: int, antennas: int) -> ReceiverLayout:
     """What the receivers leave open comes from the channel's shape and the resource grid."""
-    if receivers.antennas is not _ONE_ANTENNA and receivers.antennas not in (antennas, (antennas,) * users):
+    if receivers._has_antennas and receivers.antennas not in (antennas, (antennas,) * users):
         raise ValueError(
             f"receivers has antennas={receivers.antennas}, but h has {users} users with "
             f"num_rx_ant={antennas}; leave antennas out, and the block reads them from h"
