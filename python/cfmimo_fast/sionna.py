@@ -312,18 +312,17 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
     ) -> NDArray[Any]:
         """The solver's ``error_covariance``. A least-squares estimate is shrunk in place."""
         links = estimate.shape[:4]
-        users = (*links[:3], len(layout.antennas)) if layout else links
+        users = (*links[:3], layout.users) if layout else links
         mask = schedule(served, users)
         mask = np.broadcast_to(True if mask is None else mask, users)
         if layout:
             mask = layout.for_rows(mask)
-        variance = mean_variance(variance, mask)
+        row = "row" if layout else "user"
+        variance = mean_variance(variance, mask, row)
         if self._estimator == "ls":
-            return shrink_least_squares(estimate, variance, mask)
+            return shrink_least_squares(estimate, variance, mask, row)
         if not checks_truth:
-            misfit.warn(misfit.one_prior(estimate, variance, mask))
-        if layout:  # in whole matrices, a batch axis cannot be taken for that of the users
-            return np.asarray(variance[..., None] * np.eye(variance.shape[-1]))
+            misfit.warn(misfit.one_prior(estimate, variance, mask, row))
         return diagonal_covariance(variance)
 
     def _finite(self, gains: Any) -> Any:

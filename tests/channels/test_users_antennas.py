@@ -101,6 +101,13 @@ def test_only_calls_with_receivers_take_the_rows_together():
     assert cf.solve_rate(channel, 1, 0.1, receivers=cf.Receivers(antennas=1)).user_rates.shape == (6,)
 
 
+@pytest.mark.parametrize("antennas", [3, [4, 2], [1, 2, 1, 2]], ids=str)
+def test_receivers_that_join_antennas_of_different_users_are_pointed_out(antennas):
+    with pytest.warns(UserWarning, match="belong to different users") as caught:
+        cf.solve_rate(read(), 1, 0.1, receivers=cf.Receivers(antennas))
+    assert len(caught) == 1
+
+
 def test_to_host_follows_whole_users():
     channel = read()
     assert_array_equal(channel.to_host(channel.swapaxes(-1, -2)), HOST)

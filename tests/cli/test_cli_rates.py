@@ -143,7 +143,7 @@ def test_a_batch_gives_the_factor_of_each_item_out_of_reach(capsys):
         ("--target-rate -1", "--target-rate must be"),
         ("--target-rate 1,2", "--target-rate has shape (2,)"),
         ("--target-rate 1 --antennas-per-user 2 --served on --bundle 2", "give sizes in --bundle"),
-        ("--target-rate 1 --antennas-per-user 2 --served 1,0 --noise-dbm 0", "is for each of 3 users"),
+        ("--target-rate 1 --antennas-per-user 2 --served 1,0 --noise-dbm 0", "one per user (3,)"),
         ("--maximize min-sinr --power-limit 1 --bundle 2", "With --bundle it differs"),
         ("--maximize min-rate", "--maximize min_rate grows with the power"),
     ],

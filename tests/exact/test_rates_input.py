@@ -2,12 +2,14 @@
 
 import copy
 import pickle
+import re
 
 import numpy as np
 import pytest
 
 import cfmimo_fast as cf
 import soak_rates
+from hosts import gaussian
 from rate_cases import checked, each_goal, small
 from soak_rates import solve
 from soak_tools import attempt
@@ -70,6 +72,110 @@ def test_refusals(goal, options, words):
         solve(**small(goal, **options))
 
 
+def with_entry(shape, index, value):
+    array = np.full(shape, 0.01)
+    array[index] = value
+    return array
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "words"),
+    [
+        ("noise_power", [1, -1, 1], "noise_power[1] is -1"),
+        ("noise_power", np.ones(4), "one per user (3,)"),
+        ("noise_power", np.ones((5, 3)), "shape (5, 3)"),
+        ("noise_power", np.ones((5, 6)), "one per subcarrier and row (8, 6)"),
+        ("served", np.ones(6), "not for each receive antenna: it must be (3,) or (8, 3)"),
+        ("served", np.ones(8), "shape (8,); it must be a scalar, one per user (3,)"),
+        ("served", np.ones((5, 3)), "shape (5, 3); it must be"),
+        ("clusters", np.ones((6, 3)), "not for each receive antenna: it must be (U, L) = (3, 3)"),
+        ("clusters", np.ones((4, 3)), "shape (4, 3); it must be (U, L) = (3, 3)"),
+        ("clusters", np.ones((3, 2)), "shape (3, 2); it must be (U, L) = (3, 3)"),
+        ("error_covariance", np.ones((3, 5)), "shape (3, 5); it must be (U, L, M, M) = (3, 3, 5, 5)"),
+        ("error_covariance", with_entry((3, 3), (2, 1), np.nan), "error_covariance[2, 1] is nan"),
+        ("error_covariance", with_entry((3, 3, 1, 1), (2, 1), np.nan) * np.diag([1, 1, 1, 0, 0]), "[2, 1, "),
+    ],
+)
+def test_a_message_quotes_the_shape_and_index_that_were_given(name, value, words):
+    with pytest.raises(ValueError, match=re.escape(words)):
+        solve(**small(**{name: value}))
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "index", "words"),
+    [
+        ("noise_power", (2, 1, 3), (1, 0, 2), "user 2"),
+        ("noise_power", (2, 1, 6), (1, 0, 5), "row 5"),
+        ("error_covariance", (2, 3, 3), (1, 2, 0), "user 2"),
+        ("error_covariance", (2, 6, 3), (1, 5, 0), "row 5"),
+    ],
+)
+def test_a_spoilt_item_names_its_user_or_row(name, shape, index, words):
+    arguments = small(on_infeasible="report", **{name: with_entry(shape, index, np.nan)})
+    batch = solve(**arguments | {"channel": np.stack([arguments["channel"]] * 2)})
+    assert list(batch.errors) == [(1,)]
+    assert f"{name} has NaN or infinity for {words}" in str(batch.errors[1,])
+
+
+PAIRS = cf.Receivers(2, bundle=4)
+
+
+def test_noise_that_fits_both_the_batch_and_the_users_is_pointed_out():
+    channel = gaussian(2, 8, 4, 8)
+    with pytest.warns(UserWarning, match=r"\(Q, U\), though it also fits the batch"):
+        solution = cf.solve_rate(channel, 1, [0.01, 1], receivers=PAIRS)
+    with pytest.warns(UserWarning, match="also fits the batch"):
+        solution.sinr(channel, [0.01, 1])
+    # Here only the rows are as many as the items, and the noise was not given for those.
+    cf.solve_rate(gaussian(4, 8, 4, 8), 1, [0.01, 1], receivers=PAIRS)
+
+
+@pytest.mark.parametrize(
+    ("batch", "users", "aps", "own"),
+    [
+        ((2,), 2, 2, (2, 8, 8)),
+        ((4,), 2, 2, (2, 8, 8)),
+        ((2,), 2, 2, (2, 2, 4, 4)),
+        ((2,), 2, 2, (2, 8)),
+        ((2, 3), 2, 2, (2, 2)),
+        ((4, 1), 4, 4, (4, 4)),
+        ((2, 3), 2, 4, (4, 4)),
+    ],
+    ids=str,
+)
+def test_batch_axes_of_an_error_are_not_taken_for_the_users(batch, users, aps, own):
+    channel, rng = gaussian(*batch, 8, 2 * users, 8), np.random.default_rng(0)
+    if len(own) == 2:
+        error = rng.uniform(0.001, 0.1, batch + own)
+    else:
+        error = rng.uniform(0.001, 0.1, batch + own[:-1])[..., None] * np.eye(own[-1])
+    options = {"receivers": PAIRS, "antennas_per_ap": 8 // aps}
+    together = cf.solve_rate(channel, 1, 0.01, error, **options)
+    for item in np.ndindex(batch):
+        for_rows = error[item].repeat(2 * users // own[0], axis=0)
+        alone = cf.solve_rate(channel[item], 1, 0.01, for_rows, **options)
+        np.testing.assert_array_equal(together.precoder[item], alone.precoder)
+
+
+def test_an_error_whose_shape_fits_rows_and_users_goes_by_its_values():
+    # (2, 4, 4) is both variances (B, K, N) and matrices (U, N, N).
+    channel, matrices = gaussian(2, 8, 4, 4), 0.01 * np.stack([np.eye(4)] * 2)
+
+    def precoder(error):
+        return cf.solve_rate(channel, 0.5, 0.01, error, receivers=PAIRS, antennas_per_ap=2).precoder
+
+    for error in (matrices.astype(complex), np.full((2, 4, 4), 0.01)):
+        np.testing.assert_allclose(precoder(error), precoder(0.01), atol=1e-6)
+    with pytest.warns(UserWarning, match="read for each row, though it also fits the users"):
+        precoder(matrices)
+
+
+@pytest.mark.parametrize(("name", "shape"), [("error_covariance", (2, 2)), ("clusters", (2, 2))])
+def test_an_array_for_each_user_shows_the_aps(name, shape):
+    solution = cf.solve_rate(gaussian(8, 4, 8), 0.1, 0.01, receivers=PAIRS, **{name: np.ones(shape)})
+    assert solution.antennas_per_ap.tolist() == [4, 4]
+
+
 @pytest.mark.parametrize("value", [0, -1, np.nan, np.inf, np.ones(6), np.arange(1, 25).reshape(8, 3)])
 @pytest.mark.parametrize(("goal", "name"), [("target_rate", "target_rate"), ("sum_rate", "user_weights")])
 def test_targets_and_weights_are_positive_and_for_each_user(goal, name, value):
@@ -102,7 +208,7 @@ def test_there_is_no_rule_for_another_channel():
 def test_an_entry_that_is_not_finite_is_named(goal, value):
     arguments = small(goal)
     arguments["channel"][5, 3, 7] = value
-    with pytest.raises(ValueError, match=r"channel has.*5"):
+    with pytest.raises(ValueError, match="at subcarrier 5, row 3, antenna 7"):
         solve(**arguments)
 
 

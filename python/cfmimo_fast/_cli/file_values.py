@@ -139,7 +139,7 @@ class FileAxes:
 
     def _user_counts(self) -> tuple[int, ...]:
         """The length of the file's user axis, and the number of receivers, who may have several rows each."""
-        return self.fitted.length("user"), *([len(self.receivers.antennas)] if self.receivers else [])
+        return self.fitted.length("user"), *([self.receivers.users] if self.receivers else [])
 
     def _fits_aps(self, aps: int, matrix: tuple[int, ...], counts: Integers | None) -> bool:
         antennas = self.channel_shape[-1]

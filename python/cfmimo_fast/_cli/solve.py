@@ -23,7 +23,7 @@ from .._files.channels import key_text
 from .._files.solutions import LARGEST_MAT_VARIABLE, check_result_path, is_mat
 from .._options import RECEIVER_OPTIONS, TARGET_RATE
 from .._radio.grid import schedule, where_served
-from .._radio.receivers import ReceiverLayout
+from .._radio.rows import served_for_rows
 from .._study.measurement import promised_sinr, shortfall_db
 from .._util.arrays import Floats
 from .._util.errors import ConvergenceWarning, InfeasibleError
@@ -131,7 +131,9 @@ def solve_file(arguments: argparse.Namespace, refusals: Refusals | None = None) 
     true_key = arguments.true_channel
     key, channel, receivers = read_file(arguments)
     _check_result_size(arguments.out, channel, arguments.dtype)
-    served = _for_rows(arguments.served, receivers)
+    served = arguments.served
+    if receivers:
+        served = served_for_rows(served, channel.shape[:-1], receivers)
     goal = objective or _linear(arguments, f"target_{target}", channel, served)
     noise = _linear(arguments, "noise_power", channel, served) / (1 if arguments.noise_dbm is None else 1000)
     estimates: Any = channel
@@ -206,14 +208,6 @@ def _baseline(
     if np.any(feasible_items(optimal) & np.logical_not(baseline.converged)):
         raise InfeasibleError("zero forcing cannot separate the users everywhere")
     return baseline, seconds
-
-
-def _for_rows(served: Any, receivers: ReceiverLayout | None) -> Any:
-    if receivers is None or np.shape(served)[-1:] in ((), (1,)):
-        return served
-    if served.shape[-1] != (users := len(receivers.antennas)):
-        raise ValueError(f"{spelt('served')} has shape {served.shape}, but it is for each of {users} users")
-    return receivers.for_rows(served)
 
 
 def _linear(arguments: argparse.Namespace, name: str, channel: Channel, served: Any) -> Floats:

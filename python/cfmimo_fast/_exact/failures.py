@@ -41,7 +41,8 @@ def explain_failure(
     if not (finite := np.isfinite(channel)).all():
         q, k, n = first_index(~finite)
         what = "NaN" if np.isnan(channel[q, k, n]) else "infinity"
-        return ValueError(f"{prefix}channel has {what} at subcarrier {q}, user {k}, antenna {n}")
+        row = "row" if call.receivers else "user"
+        return ValueError(f"{prefix}channel has {what} at subcarrier {q}, {row} {k}, antenna {n}")
     if call.is_sinr:
         cause = _user_out_of_reach(channel, served, call, item, where)
     else:

@@ -38,6 +38,13 @@ class Inputs(NamedTuple):
         """(B or 1, Q, K)"""
         return np.stack([self.served_in(i) for i in range(1 if self.served is None else len(self.served))])
 
+    def served_in_batch(self) -> Booleans | None:
+        """(..., Q, K) with the caller's batch axes, or (Q, K) for all items. None for everyone everywhere."""
+        if self.served is None:
+            return None
+        grid = self.served_grid()
+        return grid[0] if len(grid) == 1 else grid.reshape(self.batch_shape + grid.shape[1:])
+
     def counts(self, antennas_per_ap: Any) -> Integers | None:
         """The APs' antennas, as given or as the channel knows them."""
         given = self.known_aps if antennas_per_ap is None else antennas_per_ap
@@ -71,18 +78,30 @@ def per_user(
 def read_inputs(
     array: NDArray[Any], targets: Any, noise_power: Any, served: Any = None, name: str = "target_snr"
 ) -> Inputs:
+    links = grid_shape(array)[:-1]
+    mask = schedule(served, links)
+    wanted = link_targets(targets, name, links, mask, advise_schedule())
+    noise, spoilt = noise_of_items(noise_power, links, mask)
+    return packed_inputs(array, wanted, noise, mask, spoilt)
+
+
+def advise_schedule() -> str:
+    """How the refusal of a zero target ends."""
+    return advice("; to leave a user out, use {}", "served")
+
+
+def packed_inputs(
+    array: NDArray[Any], targets: Floats, noise: Floats, mask: Booleans | None, spoilt: Spoilt
+) -> Inputs:
+    """From checked values that broadcast to the channel's (..., Q, K)."""
     shape = grid_shape(array)
     links = shape[:-1]
-    mask = schedule(served, links)
     packed = np.ascontiguousarray(array, dtype=np.complex64 if array.dtype == np.complex64 else np.complex128)
     if not packed.flags.aligned:
         packed = packed.copy()
-    if_zero = advice("; to leave a user out, use {}", "served")
-    wanted = link_targets(targets, name, links, mask, if_zero)
-    noise, spoilt = noise_of_items(noise_power, links, mask)
     return Inputs(
         packed.reshape(-1, *shape[-3:]),
-        _flat(wanted, links),
+        _flat(targets, links),
         _flat(noise, links),
         None if mask is None else _flat(np.broadcast_to(mask, (*mask.shape[:-1], links[-1])), links),
         shape[:-3],

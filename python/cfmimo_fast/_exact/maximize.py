@@ -128,7 +128,7 @@ def maximize(
         inputs, layout = read_inputs(channel_array(channel), 1.0, noise_power, served), None
     else:
         inputs, layout = read_receivers(channel, noise_power, receivers, settings)
-    shape = inputs.batch_shape, inputs.channel.shape[-2] if layout is None else len(layout.antennas)
+    shape = inputs.batch_shape, inputs.channel.shape[-2] if layout is None else layout.users
     weights = per_user(1.0 if user_weights is None else user_weights, "user_weights", *shape)
     floors = None if sinr_floor is None else per_user(sinr_floor, "sinr_floor", *shape, allow_zero=True)
     aim = Objective(objective, weights, floors)

@@ -98,7 +98,7 @@ def solve_rate(
     settings = read_settings(locals())
     check_for_receivers(settings)
     inputs, layout = read_receivers(channel, noise_power, receivers, settings)
-    rates = per_user(target_rate, "target_rate", inputs.batch_shape, len(layout.antennas))
+    rates = per_user(target_rate, "target_rate", inputs.batch_shape, layout.users)
     return solution_of(
         run(receiver_call("solve_rate", settings, inputs, layout)._replace(target_rates=rates))
     )

@@ -7,14 +7,13 @@ from numpy.typing import NDArray
 
 from .._channels.intake import channel_array
 from .._options import Settings
-from .._radio.estimation_error import as_error_array
-from .._radio.grid import booleans, noise_for_rows
 from .._radio.receivers import ReceiverLayout, Receivers, checked_receivers, layout_of
+from .._radio.rows import noise_for_rows, served_for_rows
 from .._util.arrays import first_index
 from .._util.spelling import spelt
+from .._util.warn import warn_caller
 from .call import Call, Function, Objective
-from .inputs import Inputs, grid_shape, read_inputs
-from .prepare import is_count
+from .inputs import Inputs, grid_shape, packed_inputs
 from .sinr import sinr_call
 from .solution import BatchSolution, Solution
 
@@ -38,22 +37,18 @@ def check_for_receivers(settings: Settings, objective: str | None = None) -> Non
 def read_receivers(
     channel: Any, noise_power: Any, receivers: Receivers, settings: Settings
 ) -> tuple[Inputs, ReceiverLayout]:
-    """The inputs with values for each row, as the core takes them. The settings' arrays become so too."""
+    """The inputs with values for each row, as the core takes them."""
     array = channel_array(channel)
-    subcarriers, rows, antennas = grid_shape(array)[-3:]
-    layout = layout_of(
-        checked_receivers(receivers), subcarriers, rows, getattr(array, "antennas_per_user", None)
-    )
-    served = None if settings.served is None else _mask_for_rows(settings.served, "served", layout, -1)
-    if settings.clusters is not None and not is_count(settings.clusters):
-        settings.clusters = _mask_for_rows(settings.clusters, "clusters", layout, -2)
-    if settings.error_covariance is not None:
-        settings.error_covariance = _error_for_rows(
-            as_error_array(settings.error_covariance), layout, antennas
-        )
-    inputs = read_inputs(array, 1.0, noise_for_rows(noise_power, layout.antennas), served)
-    if inputs.served is not None:
-        _check_whole_bundles(inputs.served_grid()[..., layout.first_rows], layout)
+    links, remembered = grid_shape(array)[:-1], getattr(array, "antennas_per_user", None)
+    subcarriers, rows = links[-2:]
+    layout = layout_of(checked_receivers(receivers), subcarriers, rows, remembered)
+    if remembered is not None:
+        _warn_of_mixed_users(layout, remembered, rows)
+    served = served_for_rows(settings.served, links, layout)
+    noise, spoilt = noise_for_rows(noise_power, links, served, layout)
+    inputs = packed_inputs(array, np.array(1.0), noise, served, spoilt)
+    if served is not None:
+        _check_whole_bundles(layout.for_users(inputs.served_grid()), layout)
     return inputs, layout
 
 
@@ -74,31 +69,14 @@ def receiver_call(
     return call
 
 
-def _mask_for_rows(given: Any, name: str, layout: ReceiverLayout, axis: int) -> NDArray[Any]:
-    mask, users = booleans(given, name), len(layout.antennas)
-    if mask.ndim < -axis or (mask.shape[axis] == 1 and name == "served"):
-        return mask
-    if mask.shape[axis] != users:
-        raise ValueError(
-            f"{spelt(name)} has shape {mask.shape}, but it is for each of the {users} users, "
-            "not for each receive antenna"
+def _warn_of_mixed_users(layout: ReceiverLayout, remembered: Any, rows: int) -> None:
+    """Splitting a user's antennas is a common baseline, but a receiver cannot combine those of two users."""
+    known = layout_of(Receivers(remembered), 1, rows)
+    if len(inside := np.setdiff1d(known.first_rows, layout.first_rows)):
+        warn_caller(
+            f"the receivers' {spelt('antennas')} join rows {inside[0] - 1} and {inside[0]}, which belong to "
+            f"different users in the channel's layout; leave {spelt('antennas')} out to keep its users"
         )
-    return layout.for_rows(mask, axis)
-
-
-def _error_for_rows(error: NDArray[Any], layout: ReceiverLayout, antennas: int) -> NDArray[Any]:
-    """The users are the first axis of (U, L, M, M), (U, N, N), (U, L), (U, N) or (U,)."""
-    shape, users, rows = error.shape, len(layout.antennas), layout.antennas.sum()
-    forms = {
-        -4: shape[-1:] == shape[-2:-1],
-        -3: shape[-2:] == (antennas, antennas),
-        -2: True,
-        -1: len(shape) == 1,
-    }
-    for axis, fits in forms.items():
-        if fits and len(shape) >= -axis and shape[axis] in (users, rows):
-            return error if shape[axis] == rows else layout.for_rows(error, axis)
-    return error
 
 
 def _check_whole_bundles(served: NDArray[Any], layout: ReceiverLayout) -> None:

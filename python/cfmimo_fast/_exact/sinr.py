@@ -17,9 +17,10 @@ from .._options import (
     read_settings,
 )
 from .._radio.estimation_error import as_error_array, estimation_error, implied_counts
-from .._radio.grid import booleans, mean_where_served
+from .._radio.grid import RECEIVER, USER, booleans, mean_where_served
 from .._radio.power import PowerModel
 from .._radio.receivers import ReceiverLayout
+from .._radio.rows import refuse_mask_of_rows
 from .._util.arrays import Booleans, Floats, Integers, broadcasts, sum_per_ap
 from .._util.checks import switched_off, whole_number
 from .._util.spelling import spelt
@@ -137,13 +138,13 @@ def sinr_call(
     mask = None if clusters is None or is_count(clusters) else booleans(clusters, "clusters")
     counts = inputs.counts(settings.antennas_per_ap)
     if counts is None:
-        counts = _inferred_counts(error, mask, inputs, settings, objective)
+        counts = _inferred_counts(error, mask, inputs, settings, objective, receivers)
 
     call = solver_call(function, settings, inputs, counts)._replace(objective=objective, receivers=receivers)
     if error is not None:
         call = _with_error(call, error)
     if clusters is not None:
-        masks = _strongest(call, clusters) if mask is None else _cluster_masks(mask, inputs, counts)
+        masks = _strongest(call, clusters) if mask is None else _cluster_masks(call, mask)
         call = call._replace(clusters=masks)
     return call
 
@@ -158,12 +159,16 @@ def _inferred_counts(
     inputs: Inputs,
     settings: Settings,
     objective: Objective | None,
+    layout: ReceiverLayout | None,
 ) -> Integers:
     """The equal APs that the shape of the clusters or of the error shows, or else a single AP."""
-    users, antennas = inputs.channel.shape[-2:]
+    rows, antennas = inputs.channel.shape[-2:]
+    users = layout.users if layout else rows
     if mask is not None and (counts := implied_counts(mask, users, antennas)) is not None:
         return counts
-    counts = None if error is None else implied_counts(error, users, antennas, inputs.batch_shape)
+    counts = None if error is None else implied_counts(error, rows, antennas, inputs.batch_shape)
+    if error is not None and counts is None:
+        counts = implied_counts(error, users, antennas, inputs.batch_shape)
     if error is None or counts is None or len(counts) == 1:
         return counts_or_one_ap(None, inputs, settings, objective)
     if error.shape[-1] == antennas and (option := option_that_needs_aps(settings, objective)):
@@ -175,12 +180,9 @@ def _inferred_counts(
 
 
 def _with_error(call: Call, error: NDArray[Any]) -> Call:
-    inputs, served = call.inputs, None
-    if inputs.served is not None:
-        served = inputs.served_grid()
-        served = served[0] if len(served) == 1 else served.reshape(inputs.batch_shape + served.shape[1:])
+    inputs, served = call.inputs, call.inputs.served_in_batch()
     rows = inputs.channel.reshape(inputs.batch_shape + inputs.channel.shape[1:])
-    values, spoilt = estimation_error(error, rows, served, call.antennas_per_ap)
+    values, spoilt = estimation_error(error, rows, served, call.antennas_per_ap, call.receivers)
     if spoilt:
         call = call._replace(inputs=inputs._replace(spoilt=spoilt | inputs.spoilt))
     return call.with_error(_per_item(values, 2 if np.isrealobj(values) else 4, inputs))
@@ -207,15 +209,17 @@ def _per_item(values: NDArray[Any], ndim: int, inputs: Inputs) -> NDArray[Any]:
     return np.array(values.reshape(-1, *own), order="C")
 
 
-def _cluster_masks(mask: Booleans, inputs: Inputs, counts: Integers) -> Booleans:
-    links = (inputs.channel.shape[-2], len(counts))
+def _cluster_masks(call: Call, mask: Booleans) -> Booleans:
+    inputs, layout = call.inputs, call.receivers
+    links = (layout.users if layout else inputs.channel.shape[-2], len(call.antennas_per_ap))
     if mask.shape[-2:] != links or not broadcasts(mask.shape[:-2], inputs.batch_shape):
-        hint = "; if it is (L, K), transpose it" if mask.shape == links[::-1] else ""
-        raise ValueError(
-            f"{spelt('clusters')} has shape {mask.shape}; it must be (K, L) = {links}, "
-            f"or a count of APs{hint}"
-        )
-    return _per_item(mask, 2, inputs)
+        users, is_transposed = (RECEIVER if layout else USER).symbol, mask.shape == links[::-1]
+        expected = f"({users}, L) = {links}, or a count of APs"
+        if layout and not is_transposed:
+            refuse_mask_of_rows(mask, "clusters", -2, expected, layout)
+        hint = f"; if it is (L, {users}), transpose it" if is_transposed else ""
+        raise ValueError(f"{spelt('clusters')} has shape {mask.shape}; it must be {expected}{hint}")
+    return _per_item(layout.for_rows(mask, -2) if layout else mask, 2, inputs)
 
 
 def _strongest(call: Call, clusters: Any) -> Booleans:

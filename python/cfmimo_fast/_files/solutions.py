@@ -148,7 +148,7 @@ def _solution(file: ArrayFile, version: int) -> Solution | BatchSolution:
             read[0], read[1], read[2], float(_shaped(file, "receivers_max_sinr", (), float))
         )
         fields["receivers"] = layout.as_receivers()
-        sizes["U"] = len(layout_of(fields["receivers"], sizes["Q"], sizes["K"]).antennas)
+        sizes["U"] = layout_of(fields["receivers"], sizes["Q"], sizes["K"]).users
     # Fields with a default may be missing, except for these.
     expected = {"served": version >= 2, "value": "objective" in file.variables}
     for name, item in ARRAYS.items():

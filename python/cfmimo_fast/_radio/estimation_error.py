@@ -1,7 +1,7 @@
 """The covariance of a channel estimate's error, as users give it."""
 
 from contextlib import suppress
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,10 +19,13 @@ from .._util.arrays import (
 from .._util.checks import positive_array
 from .._util.spelling import spelt
 from .._util.warn import warn_caller
-from .grid import Spoilt, mean_where_served, spoilt_items
+from .grid import RECEIVER, ROW, USER, Owner, Spoilt, mean_where_served, spoilt_items
+from .receivers import ReceiverLayout
 from .statistics_matrices import covariances, stack_padded
 
 NAME = "error_covariance"
+# After any batch axes: (K, L, M, M); (K, N, N); one, (K,) or (K, 1 or L or N); and (Q, K, 1 or L or N).
+Form = Literal["blocks", "whole", "variances", "grid"]
 
 # An MMSE error is computed as a difference, R - B, so its rounding is a share of the link's power, however
 # small the error itself is. The larger share is what an explicit inverse loses in single precision.
@@ -79,19 +82,44 @@ def implied_counts(
 
 
 def estimation_error(
-    array: NDArray[Any], rows: NDArray[Any], served: Booleans | None, counts: Integers
+    array: NDArray[Any],
+    rows: NDArray[Any],
+    served: Booleans | None,
+    counts: Integers,
+    layout: ReceiverLayout | None = None,
 ) -> tuple[NDArray[Any], Spoilt]:
     """Complex (..., K, L, M, M) covariances or real (..., K, L) variances, and the items that they spoil.
 
-    ``rows`` are the (..., Q, K, N) estimates, and ``served`` broadcasts to their first axes.
+    ``rows`` are the (..., Q, K, N) estimates, and ``served`` broadcasts to their first axes. With a
+    ``layout`` the array may be for each user. It is then checked as it was given, and repeated afterwards.
     """
-    values, are_matrices = _per_link(array, rows.shape, served, counts)
+    owner, form = _reading(array, rows.shape, counts, layout)
+    of_users = layout if owner == RECEIVER else None
+    values, spoilt = _read(array, form, owner, rows, served, counts, of_users)
+    return of_users.for_rows(values, -2 if np.isrealobj(values) else -4) if of_users else values, spoilt
+
+
+def _read(
+    array: NDArray[Any],
+    form: Form,
+    owner: Owner,
+    rows: NDArray[Any],
+    served: Booleans | None,
+    counts: Integers,
+    of_users: ReceiverLayout | None,
+) -> tuple[NDArray[Any], Spoilt]:
+    """Checked values for each row, or for each user ``of_users``."""
+    users = of_users.users if of_users else rows.shape[-2]
+    scheduled = of_users.for_users(served) if of_users and served is not None else served
+    values, are_matrices = _per_link(array, form, owner, scheduled, counts), form in ("blocks", "whole")
     own_axes, spoilt = 3 if are_matrices else 1, Spoilt()
     with suppress(ValueError):  # most input is exact, and needs no pass over the estimates
-        return _checked(values, are_matrices, rows.shape[-2], counts, None), spoilt
+        return _checked(values, are_matrices, users, counts, None), spoilt
 
     mask = np.broadcast_to(True if served is None else served, rows.shape[:-1])
     needed, power = np.asarray(mask.any(axis=-2)), _link_power(rows, mask, counts)
+    if of_users:
+        needed, power = of_users.for_users(needed), of_users.for_users(power, -2)
     if values.ndim <= own_axes + 1:  # one for all items
         batch_axes = tuple(range(rows.ndim - 3))
         needed = np.asarray(needed.any(axis=batch_axes))
@@ -99,12 +127,12 @@ def estimation_error(
     values = np.where(needed.reshape(needed.shape + (1,) * own_axes), values, 0)
     if needed.ndim > 1:
         finite = np.isfinite(values).all(axis=tuple(range(-own_axes, 0)), keepdims=True)
-        spoilt = spoilt_items(~finite.reshape(needed.shape), NAME)
+        spoilt = spoilt_items(~finite.reshape(needed.shape), NAME, owner)
         values = np.where(finite, values, 0)
     is_single = are_matrices and array.dtype in (np.float32, np.complex64)
     rounding = power * (_SINGLE_ROUNDING_OF_LINK if is_single else _ROUNDING_OF_LINK)
     try:
-        return _checked(values, are_matrices, rows.shape[-2], counts, rounding), spoilt
+        return _checked(values, are_matrices, users, counts, rounding), spoilt
     except ValueError as error:
         if not is_single or not np.isfinite(values).all():
             raise
@@ -160,49 +188,92 @@ def _diagonal_matrices(variances: Floats, counts: Integers) -> NDArray[Any]:
     return matrices
 
 
-def _per_link(
-    array: NDArray[Any], shape: tuple[int, ...], served: Booleans | None, counts: Integers
-) -> tuple[NDArray[Any], bool]:
-    """Unchecked (..., K, L, M, M) matrices and True, or (..., K, 1 or L or N) variances and False."""
-    batch, (subcarriers, users, antennas) = shape[:-3], shape[-3:]
+def _reading(
+    array: NDArray[Any], shape: tuple[int, ...], counts: Integers, layout: ReceiverLayout | None
+) -> tuple[Owner, Form]:
+    """Whom the array has values for, and in which form. ``shape`` is the channel's."""
+    sizes = {USER: shape[-2]} if layout is None else {RECEIVER: layout.users}
+    if layout and layout.users != shape[-2] and array.ndim:
+        sizes = {ROW: shape[-2]} | sizes
+    forms = {owner: _form(array, shape, owner, size, counts) for owner, size in sizes.items()}
+    readings = [(owner, form) for owner, form in forms.items() if form]
+    if not readings:
+        raise _wrong_shape(array.shape, sizes, counts)
+    if len(readings) > 1:
+        readings = [(owner, form) for owner, form in readings if _may_hold(array, form)] or readings
+    if len(readings) > 1:
+        warn_caller(
+            f"{spelt(NAME)} of shape {array.shape} is read for each row, though it also fits the users; "
+            "give it as (..., K, L, M, M), with every axis of the batch"
+        )
+    return readings[0]
+
+
+def _form(
+    array: NDArray[Any], shape: tuple[int, ...], owner: Owner, users: int, counts: Integers
+) -> Form | None:
+    """The form that its shape has if it is for this many users or rows."""
+    batch, (subcarriers, _, antennas) = shape[:-3], shape[-3:]
     aps, size = len(counts), int(counts.max())
 
     def has_axes(*own: int) -> bool:
         return array.shape[-len(own) :] == own and broadcasts(array.shape[: -len(own)], batch)
 
     if has_axes(users, aps, size, size):
-        return array, True
-    if array.ndim == 0 or has_axes(users, aps):
-        return array, False
-    if array.shape == (users,):
-        return array[:, None], False
+        return "blocks"
+    if array.shape in ((), (users,)) or has_axes(users, aps):
+        return "variances"
     last = array.shape[-1]
     is_per_user, is_whole = has_axes(users, last), has_axes(users, antennas, antennas)
     if last in (1, aps, antennas) and (is_per_user or has_axes(subcarriers, users, last)):
         if not is_whole or antennas == 1:
-            return array if is_per_user else _mean_variances(array, served), False
+            return "variances" if is_per_user else "grid"
         if np.isrealobj(array):
             raise ValueError(
-                f"{spelt(NAME)} of shape {array.shape} may be variances or (K, N, N) matrices; "
-                f"give it as (K, L, M, M) = {(users, aps, size, size)}"
+                f"{spelt(NAME)} of shape {array.shape} may be variances or ({owner.symbol}, N, N) matrices; "
+                f"give it as ({owner.symbol}, L, M, M) = {(users, aps, size, size)}"
             )
-    if is_whole:
-        return _diagonal_blocks(array, counts), True
+    return "whole" if is_whole else None
 
+
+def _may_hold(array: NDArray[Any], form: Form) -> bool:
+    """Variances are real. Real covariances are symmetric, and hardly ever have all entries alike."""
+    if form in ("variances", "grid"):
+        return np.isrealobj(array)
+    is_uniform = array.shape[-1] > 1 and (array == array[..., :1, :1]).all()
+    return np.iscomplexobj(array) or (not is_uniform and np.allclose(array, array.swapaxes(-1, -2), atol=0))
+
+
+def _wrong_shape(given: tuple[int, ...], sizes: dict[Owner, int], counts: Integers) -> ValueError:
+    owner, users = list(sizes.items())[-1]
+    k, aps, size = owner.symbol, len(counts), int(counts.max())
     hint = f"is {spelt('antennas_per_ap')} set?" if aps == 1 else "M is the largest AP's"
-    if aps > 1 and array.shape[-3:] == (1, counts.sum(), counts.sum()):
+    if aps > 1 and given[-3:] == (1, counts.sum(), counts.sum()):
         hint = f"it is for a single AP; if it comes from calibrate, give that {spelt('antennas_per_ap')} too"
-    elif array.ndim == 4 and array.shape[0] == array.shape[1] and array.shape[3] == users:
-        hint = "if it is (M, M, L, K), pass its .transpose(3, 2, 0, 1)"
-    elif array.shape == (aps, users):
-        hint = "if it is (L, K), transpose it"
-    raise ValueError(
-        f"{spelt(NAME)} has shape {array.shape}; it must be (K, L, M, M) = {(users, aps, size, size)} or "
-        f"(K, N, N); or variances: (K, L) = {(users, aps)}, (K, N), (K,), (Q, K, N) or one ({hint})"
+    elif len(given) == 4 and given[0] == given[1] and given[3] in sizes.values():
+        hint = f"if it is (M, M, L, {k}), pass its .transpose(3, 2, 0, 1)"
+    elif len(given) == 2 and given[0] == aps and given[1] in sizes.values():
+        hint = f"if it is (L, {k}), transpose it"
+    for_rows = f". The K = {sizes[ROW]} rows may stand in place of the users" if ROW in sizes else ""
+    return ValueError(
+        f"{spelt(NAME)} has shape {given}; it must be ({k}, L, M, M) = {(users, aps, size, size)} or "
+        f"({k}, N, N); or variances: ({k}, L) = {(users, aps)}, ({k}, N), ({k},), (Q, {k}, N) or one ({hint})"
+        + for_rows
     )
 
 
-def _mean_variances(variances: NDArray[Any], served: Booleans | None) -> NDArray[Any]:
+def _per_link(
+    array: NDArray[Any], form: Form, owner: Owner, served: Booleans | None, counts: Integers
+) -> NDArray[Any]:
+    """Unchecked (..., K, L, M, M) matrices, or (..., K, 1 or L or N) variances."""
+    if form == "whole":
+        return _diagonal_blocks(array, counts, owner)
+    if form == "grid":
+        return _mean_variances(array, served, owner)
+    return array[:, None] if array.ndim == 1 else array
+
+
+def _mean_variances(variances: NDArray[Any], served: Booleans | None, owner: Owner) -> NDArray[Any]:
     """Of (..., Q, K, any), over each user's own subcarriers."""
     mask = np.ones(variances.shape[-3:-1], bool) if served is None else served
     mask, variances = np.broadcast_arrays(mask[..., None], variances)
@@ -212,15 +283,15 @@ def _mean_variances(variances: NDArray[Any], served: Booleans | None) -> NDArray
         deviation = np.sqrt((mask * np.abs(own - mean[..., None, :, :]) ** 2).sum(axis=-3) / samples)
     if (varies := deviation.sum(axis=-1) > _HARMLESS_VARIATION * np.abs(mean).sum(axis=-1)).any():
         warn_caller(
-            f"{spelt(NAME)} varies much over the subcarriers of user {first_index(varies)[-1]}, but only its "
-            "mean counts, so users may miss their targets"
+            f"{spelt(NAME)} varies much over the subcarriers of {owner.noun} {first_index(varies)[-1]}, "
+            "but only its mean counts, so users may miss their targets"
         )
     # A mean must not hide a negative variance.
     lowest = own.real.min(axis=-3)
     return np.asarray(np.where(lowest < -_ROUNDING_OF_LINK * np.abs(mean), lowest, mean))
 
 
-def _diagonal_blocks(whole: NDArray[Any], counts: Integers) -> NDArray[Any]:
+def _diagonal_blocks(whole: NDArray[Any], counts: Integers, owner: Owner) -> NDArray[Any]:
     """The APs' own matrices, from (..., K, N, N)."""
     size = int(counts.max())
     blocks = np.zeros((*whole.shape[:-2], len(counts), size, size), whole.dtype)
@@ -231,8 +302,9 @@ def _diagonal_blocks(whole: NDArray[Any], counts: Integers) -> NDArray[Any]:
     with np.errstate(all="ignore"):  # an antenna without an error gives 0 / 0
         correlation = np.sqrt(np.nansum((outside / root[..., None] / root[..., None, :]) ** 2, axis=(-2, -1)))
     if (matters := correlation > _HARMLESS_CORRELATION).any():
+        check = "hardening_sinr" if owner == USER else "the solution's rate"
         warn_caller(
-            f"{spelt(NAME)} of user {first_index(matters)[-1]} has entries outside the APs' blocks. They are "
-            "left out, so users may miss their targets; check hardening_sinr on the true channel"
+            f"{spelt(NAME)} of {owner.noun} {first_index(matters)[-1]} has entries outside the APs' blocks. "
+            f"They are left out, so users may miss their targets; check {check} on the true channel"
         )
     return blocks

@@ -1,17 +1,29 @@
 """Arguments that have a value for each link of a resource grid: who is served, targets and noise."""
 
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._util.arrays import Booleans, Floats, Integers, as_numeric, broadcasts, first_index
+from .._util.arrays import Booleans, Floats, as_numeric, broadcasts, first_index
 from .._util.checks import positive_array, real_array
 from .._util.spelling import spelt
 from .._util.warn import warn_caller
 
 # The items of a flat batch that cannot be solved because an argument is not finite, and what to say of each.
 Spoilt = dict[int, str]
+
+
+class Owner(NamedTuple):
+    """What the last axis of a grid counts, as a message names it."""
+
+    noun: str
+    symbol: str
+
+
+USER = Owner("user", "K")
+# With receivers, the K rows of the channel belong to U users.
+RECEIVER, ROW = Owner("user", "U"), Owner("row", "K")
 
 
 def booleans(value: Any, name: str) -> Booleans:
@@ -30,28 +42,29 @@ def booleans(value: Any, name: str) -> Booleans:
     return np.asarray(array == 1)
 
 
-def _check_link_shape(given: tuple[int, ...], shape: tuple[int, ...], name: str) -> None:
+def _check_link_shape(given: tuple[int, ...], shape: tuple[int, ...], name: str, owner: Owner = USER) -> None:
+    each = owner.noun
     if not broadcasts(given, shape):
         batch = shape[:-2]
         raise ValueError(
-            f"{spelt(name)} has shape {given}; it must be a scalar, one per user {shape[-1:]} "
-            f"or one per subcarrier and user {shape[-2:]}"
-            + f"; one per item is {(*batch, 1, 1)}, and one per item and user is {(*batch, 1, shape[-1])}"
+            f"{spelt(name)} has shape {given}; it must be a scalar, one per {each} {shape[-1:]} "
+            f"or one per subcarrier and {each} {shape[-2:]}"
+            + f"; one per item is {(*batch, 1, 1)}, and one per item and {each} is {(*batch, 1, shape[-1])}"
             * bool(batch)
         )
     if given[-2:] == (shape[-1], 1) and shape[-1] > 1:
         warn_caller(
             f"{spelt(name)} is a column of {shape[-1]} and is read as one for each subcarrier, but there "
-            "are as many users; flatten it for one per user, or give all of (Q, K)"
+            f"are as many {each}s; flatten it for one per {each}, or give all of (Q, {owner.symbol})"
         )
 
 
-def schedule(served: Any, shape: tuple[int, ...]) -> Booleans | None:
+def schedule(served: Any, shape: tuple[int, ...], owner: Owner = USER) -> Booleans | None:
     """A mask that broadcasts to ``shape``, which is (..., Q, K). None if everyone is served everywhere."""
     if served is None:
         return None
     mask = booleans(served, "served")
-    _check_link_shape(mask.shape, shape, "served")
+    _check_link_shape(mask.shape, shape, "served", owner)
     return None if mask.all() else mask
 
 
@@ -77,7 +90,9 @@ def link_targets(
     return targets
 
 
-def noise_powers(noise_power: Any, shape: tuple[int, ...], served: Booleans | None = None) -> Floats:
+def noise_powers(
+    noise_power: Any, shape: tuple[int, ...], served: Booleans | None = None, owner: Owner = USER
+) -> Floats:
     """Noise that broadcasts to ``shape``, which is (..., Q, K). It is returned unexpanded."""
     given = _along_batch(noise_power, shape)
     noise = positive_array(where_served(given, served, shape, "noise_power"), "noise_power")
@@ -85,17 +100,12 @@ def noise_powers(noise_power: Any, shape: tuple[int, ...], served: Booleans | No
         return noise.reshape(())
     if noise.shape == shape[:-2]:
         warn_caller(
-            f"{spelt('noise_power')} of shape {noise.shape} is read along the last axes of (Q, K), though it "
-            f"also fits the batch; give it the shape {(*noise.shape, 1, 1)} for one per item, or else {shape}"
+            f"{spelt('noise_power')} of shape {noise.shape} is read along the last axes of "
+            f"(Q, {owner.symbol}), though it also fits the batch; give it the shape {(*noise.shape, 1, 1)} "
+            f"for one per item, or else {shape}"
         )
-    _check_link_shape(noise.shape, shape, "noise_power")
+    _check_link_shape(noise.shape, shape, "noise_power", owner)
     return noise
-
-
-def noise_for_rows(noise_power: Any, antennas: Integers) -> Floats:
-    """Noise that is given for each user, for each of their ``antennas``. Any other stays as it is."""
-    noise = real_array(noise_power, "noise_power")
-    return noise.repeat(antennas, axis=-1) if noise.shape[-1:] == antennas.shape != (1,) else noise
 
 
 def _along_batch(noise_power: Any, shape: tuple[int, ...]) -> Any:
@@ -108,22 +118,23 @@ def _along_batch(noise_power: Any, shape: tuple[int, ...]) -> Any:
 
 
 def noise_of_items(
-    noise_power: Any, shape: tuple[int, ...], served: Booleans | None
+    noise_power: Any, shape: tuple[int, ...], served: Booleans | None, owner: Owner = USER
 ) -> tuple[Floats, Spoilt]:
     """As `noise_powers`, but what is not finite in one item of a batch spoils only that item."""
     given, spoilt = _along_batch(noise_power, shape), Spoilt()
     has_items = len(shape) > 2 and given.ndim > 2 and broadcasts(given.shape, shape)
     if has_items and (unknown := ~np.isfinite(given)).any():
         needed = np.broadcast_to(unknown if served is None else unknown & served, shape)
-        given, spoilt = np.where(unknown, 1.0, given), spoilt_items(needed.any(axis=-2), "noise_power")
-    return noise_powers(given, shape, served), spoilt
+        given = np.where(unknown, 1.0, given)
+        spoilt = spoilt_items(needed.any(axis=-2), "noise_power", owner)
+    return noise_powers(given, shape, served, owner), spoilt
 
 
-def spoilt_items(not_finite: Any, name: str) -> Spoilt:
+def spoilt_items(not_finite: Any, name: str, owner: Owner) -> Spoilt:
     """From (..., K) booleans."""
     users = not_finite.reshape(-1, not_finite.shape[-1])
     return {
-        item: f"{spelt(name)} has NaN or infinity for user {users[item].argmax()}"
+        item: f"{spelt(name)} has NaN or infinity for {owner.noun} {users[item].argmax()}"
         for item in np.flatnonzero(users.any(axis=1)).tolist()
     }
 

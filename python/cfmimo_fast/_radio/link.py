@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from .._util.arrays import Booleans, Complexes, Floats, Integers, batch_index, first_index
 from .estimation_error import as_error_array, estimation_error, implied_counts, mean_leakage
-from .grid import mean_where_served, noise_for_rows, noise_powers
+from .grid import Spoilt, mean_where_served, noise_powers
 from .receivers import ReceiverLayout
+from .rows import noise_for_rows
 
 
 def sinr(rows: NDArray[Any], precoder: NDArray[Any], served: Booleans, noise_power: Any) -> Floats:
@@ -23,7 +24,8 @@ def mmse_sinr(
     """(..., Q, K) of each column's stream, after the linear MMSE receiver on its user's rows."""
     received = _product(rows, precoder, served)
     links = received.shape[:-1]
-    noise = noise_powers(noise_for_rows(noise_power, layout.antennas), links, np.broadcast_to(served, links))
+    noise, spoilt = noise_for_rows(noise_power, links, np.broadcast_to(served, links), layout)
+    _refuse_spoilt(spoilt, links[:-2])
     received /= np.sqrt(noise)[..., None]
     found = np.empty(links)
     for first, count in zip(layout.first_rows.tolist(), layout.antennas.tolist(), strict=True):
@@ -55,10 +57,14 @@ def hardening_sinr(
         error, spoilt = estimation_error(
             array, np.broadcast_to(rows, (*gain.shape, antennas)), served, counts
         )
-        for item, reason in spoilt.items():
-            raise ValueError(f"item {batch_index(item, gain.shape[:-2])}: {reason}")
+        _refuse_spoilt(spoilt, gain.shape[:-2])
         leakage = mean_leakage(error, precoder.astype(complex, copy=False), served, counts)
     return hardening_bound(gain, disturbance, leakage, served)
+
+
+def _refuse_spoilt(spoilt: Spoilt, batch_shape: tuple[int, ...]) -> None:
+    for item, reason in spoilt.items():
+        raise ValueError(f"item {batch_index(item, batch_shape)}: {reason}")
 
 
 def hardening_bound(

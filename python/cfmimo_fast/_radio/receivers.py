@@ -91,6 +91,10 @@ class ReceiverLayout(NamedTuple):
     max_sinr: float  # infinite for none
 
     @property
+    def users(self) -> int:
+        return len(self.antennas)
+
+    @property
     def first_rows(self) -> Integers:
         return np.asarray(np.cumsum(self.antennas) - self.antennas)
 

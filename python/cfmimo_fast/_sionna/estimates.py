@@ -1,7 +1,7 @@
 """From an estimator's output to what `solve_sinr` assumes: an error that is uncorrelated with the estimate.
 
 Estimates have the axes batch, symbol, subcarrier, stream, AP and antenna, and masks end at the stream.
-What belongs to a link lacks the subcarriers.
+What belongs to a link lacks the subcarriers. ``row`` is what a message calls one of the channel's K rows.
 """
 
 import itertools
@@ -18,7 +18,7 @@ _MOST_SINGLE_SNR, _LEAST_SINGLE_POWER = 1e5, 1e-30
 _PART_BYTES = 2**18
 
 
-def mean_variance(variance: Floats, served: Booleans) -> Floats:
+def mean_variance(variance: Floats, served: Booleans, row: str = "user") -> Floats:
     """For each antenna of each link, over the user's own subcarriers. Nothing else is read."""
     if not (is_full := served.all()):
         variance = np.where(served[..., None, None], variance, 0)
@@ -27,7 +27,7 @@ def mean_variance(variance: Floats, served: Booleans) -> Floats:
         item, _, _, user, ap, _ = where = first_index(~((variance >= 0) & (variance < np.inf)))
         raise ValueError(
             f"err_var must be finite and not negative, but is {variance[where]:g} "
-            f"for user {user} and AP {ap} of batch item {item}"
+            f"for {row} {user} and AP {ap} of batch item {item}"
         )
     count = variance.shape[2] if is_full else np.maximum(served.sum(axis=2), 1)[..., None, None]
     return np.broadcast_to(total / count, (*served.shape[:2], *total.shape[2:]))
@@ -40,7 +40,9 @@ def diagonal_covariance(variance: Floats) -> Floats:
     return variance[..., None] * np.eye(variance.shape[-1])
 
 
-def shrink_least_squares(estimate: NDArray[Any], variance: Floats, served: Booleans) -> Complexes:
+def shrink_least_squares(
+    estimate: NDArray[Any], variance: Floats, served: Booleans, row: str = "user"
+) -> Complexes:
     """Multiply it in place by ``gain / (gain + variance)``, and return the covariance of the error left.
 
     Each eigenvector of a link's sample covariance has its own gain: with one gain for all, the error on
@@ -54,7 +56,7 @@ def shrink_least_squares(estimate: NDArray[Any], variance: Floats, served: Boole
     power, error = np.empty(variance.shape), np.empty((*variance.shape, variance.shape[-1]), complex)
     for part in _parts(rows):
         power[part], error[part] = _shrink(rows[part], variance[part], samples[part], ratio[part])
-    if doubt := doubt or _implausible(power, variance, ratio):
+    if doubt := doubt or _implausible(power, variance, ratio, row):
         warn_caller(f"users may miss their targets: {doubt}")
     return error
 
@@ -137,21 +139,21 @@ def _interpolated(estimate: NDArray[Any], variance: Floats, served: Booleans) ->
     )
 
 
-def _implausible(power: Floats, variance: Floats, ratio: Floats) -> str | None:
+def _implausible(power: Floats, variance: Floats, ratio: Floats, row: str) -> str | None:
     is_noisy = (variance > 0).all(axis=-1)
     spread = np.sqrt(ratio[..., 0])
     # Noise alone has a mean eigenvalue of one, with a deviation of spread / antennas.
     if (too_weak := is_noisy & (power.mean(axis=-1) < np.exp(-8 * spread / power.shape[-1]))).any():
         item, _, user, ap = where = first_index(too_weak)
         return (
-            f"h_hat has {power[where].mean():.2g} times the power of err_var for user {user} and AP {ap} of "
+            f"h_hat has {power[where].mean():.2g} times the power of err_var for {row} {user} and AP {ap} of "
             f"batch item {item}, but a least-squares estimate holds all of its error; check that both have "
             "the same scale, and that the estimator is not 'lmmse'"
         )
     if (drowned := (is_noisy & (power[..., -1] < (1 + 2 * spread) ** 2)).all(axis=-1)).any():
         item, _, user = first_index(drowned)
         return (
-            f"no AP can tell the channel of user {user} of batch item {item} from the noise in h_hat; "
+            f"no AP can tell the channel of {row} {user} of batch item {item} from the noise in h_hat; "
             "it takes stronger pilots or more subcarriers"
         )
     return None

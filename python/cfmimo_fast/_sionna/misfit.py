@@ -43,7 +43,7 @@ def short_on_true_channel(solution: BatchSolution, gains: NDArray[Any]) -> str |
     return f"on h, user {user} of batch item {item} is {short_db[where]:.1f} dB short"
 
 
-def one_prior(estimate: NDArray[Any], variance: Floats, served: Booleans) -> str | None:
+def one_prior(estimate: NDArray[Any], variance: Floats, served: Booleans, row: str) -> str | None:
     """Without the true channel: links whose estimates differ in power, but whose errors do not.
 
     An LMMSE estimate of power p with an error variance v comes from noise of variance ``v (1 + v / p)``. So
@@ -65,5 +65,5 @@ def one_prior(estimate: NDArray[Any], variance: Floats, served: Booleans) -> str
         return None
     item, _, user = first_index(is_weak)
     return (
-        f"all links have the same err_var, though user {user} of batch item {item} is far weaker than others"
+        f"all links have the same err_var, though {row} {user} of batch item {item} is far weaker than others"
     )

@@ -33,4 +33,4 @@ def layout_on_grid(receivers: Receivers, slot: Slot, users: int, antennas: int) 
 
 def stream_columns(layout: ReceiverLayout, streams: int) -> Integers:
     """``StreamManagement`` gives each user an equal run of the streams. These are their first columns."""
-    return np.add.outer(layout.first_rows, np.arange(streams // len(layout.antennas))).ravel()
+    return np.add.outer(layout.first_rows, np.arange(streams // layout.users)).ravel()

@@ -155,7 +155,7 @@ def _check_sizes(method: Method, scenario: Scenario) -> None:
     if receivers := method.receivers:
         try:
             with spelling({"antennas": "antennas_per_user"}, "{}={}".format):
-                users = len(layout_of(receivers, scenario.num_subcarriers, users).antennas)
+                users = layout_of(receivers, scenario.num_subcarriers, users).users
         except ValueError as error:
             raise ValueError(f"method {method.label!r}: {error}") from None
     for name in ("user_weights", "sinr_floor", "target_rate"):
