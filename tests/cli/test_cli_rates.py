@@ -115,6 +115,12 @@ def test_rates_out_of_reach_give_a_factor_at_which_a_retry_succeeds(capsys):
     assert solve(f"{AS_ROWS} --power-limit 0.01 --target-rate {20 * error['rate_factor']}") == 0
 
 
+def test_a_batch_out_of_reach_quotes_the_least_factor(capsys):
+    flags = "--key batch --layout batch,subcarrier,user,antenna --power-limit 1 --target-rate 20"
+    assert solve(flags) == 1
+    assert "the hardest: item (1,)" in capsys.readouterr().err
+
+
 @pytest.mark.filterwarnings("default:there is no precoder")
 def test_a_batch_gives_the_factor_of_each_item_out_of_reach(capsys):
     flags = "--key batch --layout batch,subcarrier,user,antenna --power-limit 1 --target-rate 1"

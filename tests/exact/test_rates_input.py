@@ -257,3 +257,36 @@ def test_extreme_numbers_give_an_honest_result_or_a_reason(goal, options):
         soak_rates.judge_refusal(arguments, result)
     else:
         assert "beyond the range" in str(result)
+
+
+def test_a_batch_raises_with_the_factor_that_suits_every_item():
+    arguments = small(ap_power_limit=10.0)
+    arguments["channel"] = np.multiply.outer([1, 1e-2, 1e-3], arguments["channel"])
+    with pytest.raises(cf.InfeasibleError, match=r"item \(2,\)") as caught:
+        solve(**arguments)
+    lower = caught.value.rate_factor * arguments["target_rate"]
+    assert solve(**arguments | {"target_rate": lower}).converged.all()
+    arguments["channel"][2, :, :2] = 0
+    with pytest.raises(cf.InfeasibleError, match="user 0 has no channel"):
+        solve(**arguments)
+
+
+def test_rates_above_what_max_sinr_allows_name_the_ceiling():
+    served = np.ones((8, 3), bool)
+    served[4:, 1] = served[:, 2] = False
+    arguments = small(target_rate=np.array([2, 3, 9]), max_sinr=3, served=served, ap_power_limit=100.0)
+    words = "user 1 asks for 3 bit/s/Hz, but max_sinr=3.0 puts a ceiling of 2 "
+    with pytest.raises(cf.InfeasibleError, match=words) as caught:
+        solve(**arguments)
+    assert "may exist" not in str(caught.value)
+    assert (caught.value.proved, caught.value.users) == (False, [1])
+    assert 0.5 < caught.value.rate_factor <= 2 / 3
+
+
+@pytest.mark.parametrize(
+    ("goal", "words"),
+    [("target_rate", r"a rate is [\d.]+% below its target"), ("sum_rate", "may change the result by")],
+)
+def test_a_warning_says_what_is_unsettled(goal, words):
+    with pytest.warns(cf.ConvergenceWarning, match=words):
+        solve(**small(goal, max_iter=1))

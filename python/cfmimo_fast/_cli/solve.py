@@ -227,10 +227,14 @@ def _linear(arguments: argparse.Namespace, name: str, channel: Channel, served: 
 def _report_infeasible(solution: Solution | BatchSolution) -> None:
     if isinstance(solution, BatchSolution) and solution.errors:
         first = next(iter(solution.errors.values()))
+        quoted = f"the first: {first}"
+        if getattr(first, "rate_factor", None):  # only the least factor suits every item
+            hardest = min(solution.errors.values(), key=lambda each: getattr(each, "rate_factor", None) or 1)
+            quoted = f"the hardest: {hardest}"
         if len(solution.errors) == len(solution):
-            raise InfeasibleError(f"no item of the batch is feasible; the first: {first}")
+            raise InfeasibleError(f"no item of the batch is feasible; {quoted}")
         count = f"{len(solution.errors)} of {len(solution)} items of the batch"
-        warnings.warn(f"there is no precoder for {count}; the first: {first}", stacklevel=1)
+        warnings.warn(f"there is no precoder for {count}; {quoted}", stacklevel=1)
     if not solution.served.any():
         raise InfeasibleError("no user is served: none is scheduled, or none can be served")
 

@@ -32,7 +32,7 @@ def explain_failure(
     if failure["limits_too_low"] or failure["targets_too_high"]:
         return _unreachable(call, failure, prefix)
     if failure["rate_factor"]:
-        return _rates_not_reached(call, failure, prefix)
+        return _rates_not_reached(call, item, failure, served, prefix)
     channel, where = np.where(served[..., None], call.inputs.channel[item], 0), ""
     if call.columns_read is not None:
         channel, where = np.where(call.columns_read, channel, 0), " on the active antennas"
@@ -92,10 +92,12 @@ def explain_stop(call: Call, status: str, gap: float, residual: float) -> str:
 
 
 def _explain_local_stop(call: Call, status: str, gap: float, residual: float) -> str:
+    percent = np.format_float_positional(100 * residual, precision=2, fractional=False, trim="-")
+    tol = spelt("tol", call.settings.tol)
     fault = (
-        f"a rate is {residual:.1e} of its target short"
+        f"a rate is {percent}% below its target"
         if residual > 0
-        else f"further steps may change it by {gap:.1e}, with {spelt('tol', call.settings.tol)}"
+        else f"further steps may change the result by a share of {gap:.1e}, with {tol}"
     )
     cause = (
         _too_few_passes(call) if status == "out_of_passes" else "the solver stalled: its steps did not settle"
@@ -150,14 +152,20 @@ def _unreachable(call: Call, failure: "core.Failure", prefix: str) -> Infeasible
     return error
 
 
-def _rates_not_reached(call: Call, failure: "core.Failure", prefix: str) -> InfeasibleError:
-    user, factor, limits = failure["costliest_user"], failure["rate_factor"], _limit_names(call)
-    message = (
-        f"{prefix}no precoder was found that reaches the rates{f' within {limits}' * bool(limits)}, "
-        f"though one may exist (user {user} is the costliest{advise_exclusion('; ')}): "
-        f"{factor:.3g} times all rates can be reached"
-    )
-    return unproved(InfeasibleError(message, users=[user]), factor)
+def _rates_not_reached(
+    call: Call, item: int, failure: "core.Failure", served: Booleans, prefix: str
+) -> InfeasibleError:
+    if cause := _above_ceiling(call, item, served):
+        finding, users = cause.finding, cause.users
+    else:
+        users, limits = [failure["costliest_user"]], _limit_names(call)
+        finding = (
+            f"no precoder was found that reaches the rates{f' within {limits}' * bool(limits)}, "
+            f"though one may exist (user {users[0]} is the costliest{advise_exclusion('; ')})"
+        )
+    factor = failure["rate_factor"]
+    message = f"{prefix}{finding}: {factor:.3g} times all rates can be reached"
+    return unproved(InfeasibleError(message, users=users), factor)
 
 
 class Cause(NamedTuple):
@@ -166,6 +174,23 @@ class Cause(NamedTuple):
     finding: str
     users: list[int]
     remedy: str = ""
+
+
+def _above_ceiling(call: Call, item: int, served: Booleans) -> Cause | None:
+    """No power gives a user more than ``log2(1 + max_sinr)`` on each stream, where they are served."""
+    layout, targets = call.receivers, call.target_rates
+    if layout is None or targets is None or layout.max_sinr == np.inf:
+        return None
+    share, rates = layout.for_users(served).mean(axis=0), targets[item % len(targets)]
+    ceilings = layout.streams * share * np.log1p(layout.max_sinr) / np.log(2)
+    if not (users := np.flatnonzero((share > 0) & (rates > ceilings)).tolist()):
+        return None
+    others = f" (users {users[1:]} are above theirs too)" if len(users) > 1 else ""
+    return Cause(
+        f"user {users[0]} asks for {rates[users[0]]:g} bit/s/Hz, but {spelt('max_sinr', layout.max_sinr)} "
+        f"puts a ceiling of {ceilings[users[0]]:g} on their streams and subcarriers{others}",
+        users,
+    )
 
 
 def _without_channel(users: list[int], where: str) -> Cause | None:

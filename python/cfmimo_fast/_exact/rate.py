@@ -82,7 +82,8 @@ def solve_rate(
 
     Raises:
         InfeasibleError: A user has no channel, or no precoder was found that reaches the rates. The latter is
-            no proof. The error's ``rate_factor`` is a factor on all rates at which the same call succeeds.
+            no proof. The error's ``rate_factor`` is a factor on all rates at which the same call meets them,
+            though it can rarely be flagged. For a batch it is the least of all items.
         ValueError: An argument is malformed.
 
     Warns:

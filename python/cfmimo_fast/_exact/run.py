@@ -55,8 +55,11 @@ def searches_network(call: Call) -> bool:
 
 
 def _errors(call: Call, output: "core.Output", served: Booleans) -> dict[tuple[int, ...], ValueError]:
-    errors = {}
-    for item, failure in output["failures"].items():
+    errors, failures = {}, list(output["failures"].items())
+    if call.settings.on_infeasible == "raise":
+        # A retry needs the least factor of all items. What no factor mends has zero, and comes first.
+        failures.sort(key=lambda each: each[1]["rate_factor"])
+    for item, failure in failures:
         index = batch_index(item, call.inputs.batch_shape)
         error = explain_failure(call, item, failure, served[item], f"item {index}: " if index else "")
         if call.settings.on_infeasible == "raise" or not index:

@@ -13,9 +13,9 @@ class InfeasibleError(ValueError):
     Attributes:
         backoff_db: Where lower targets would help, a fall of all of them that does. Otherwise None.
         users: The users that the message names.
-        proved: False if no precoder was found, though one may exist, as for the rates of `solve_rate`.
-        rate_factor: From `solve_rate`, a factor on all target rates at which the same call succeeds.
-            Otherwise None.
+        proved: False if it rests on a local search, as for the rates of `solve_rate`.
+        rate_factor: From `solve_rate`, a factor on all target rates at which the same call meets them,
+            though it can rarely be flagged as not converged. Otherwise None.
 
     Examples:
         >>> try:
