@@ -65,8 +65,8 @@ def _effort(value: Any, name: str) -> int:
     return min(checks.whole_number(value, name), 2**62)
 
 
-def _for_users(value: Any, name: str, *, allow_zero: bool = False) -> Any:
-    values = checks.positive_array(value, name, allow_zero=allow_zero)
+def _for_users(value: Any, name: str, **how: Any) -> Any:
+    values = checks.positive_array(value, name, **how)
     if values.ndim > 1:
         raise ValueError(f"{name} must be one number, or a list with one for each user")
     return values.tolist()
@@ -198,7 +198,11 @@ RECEIVER_OPTIONS: dict[str, Option] = {
 }
 # The command and MATLAB take it as they take other targets.
 TARGET_RATE = Option(
-    np.ndarray, "mean bit/s/Hz of receivers: for all users, or one for each", "RATE", _for_users, ("study",)
+    np.ndarray,
+    "mean bit/s/Hz of receivers: for all users, or one for each",
+    "RATE",
+    partial(_for_users, hint=checks.RATE_HINT),
+    ("study",),
 )
 
 

@@ -290,3 +290,19 @@ def test_rates_above_what_max_sinr_allows_name_the_ceiling():
 def test_a_warning_says_what_is_unsettled(goal, words):
     with pytest.warns(cf.ConvergenceWarning, match=words):
         solve(**small(goal, max_iter=1))
+
+
+def test_a_zero_rate_is_for_a_user_who_is_left_out():
+    with pytest.raises(ValueError, match=r"\(it is in bit/s/Hz\); to leave a user out, use served="):
+        solve(**small(target_rate=[1, 0, 1]))
+    solution = solve(**small(target_rate=[1, 0, 1], served=[1, 0, 1]))
+    np.testing.assert_allclose(solution.user_rates, [1, 0, 1], rtol=1e-3)
+
+
+def test_the_hardening_bound_is_only_for_receivers_with_one_antenna():
+    single, several = small(antennas=1), small(antennas=[1, 2, 1])
+    assert solve(**single).hardening_sinr(single["channel"], 0.5).shape == (3,)
+    with pytest.raises(ValueError, match="users with one antenna"):
+        solve(**several).hardening_sinr(several["channel"], 0.5)
+    with pytest.warns(UserWarning, match="of user 0 has entries outside.*check the solution's rate"):
+        solve(**several, error_covariance=np.full((3, 12, 12), 0.001))

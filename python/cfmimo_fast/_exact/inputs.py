@@ -60,11 +60,9 @@ def grid_shape(array: NDArray[Any]) -> tuple[int, ...]:
     return (1, *array.shape) if array.ndim == 2 else array.shape
 
 
-def per_user(
-    value: Any, name: str, batch_shape: tuple[int, ...], users: int, *, allow_zero: bool = False
-) -> Floats:
-    """(B or 1, users)"""
-    values = positive_array(value, name, allow_zero=allow_zero)
+def per_user(value: Any, name: str, batch_shape: tuple[int, ...], users: int, **how: Any) -> Floats:
+    """(B or 1, users). The keywords are those of `positive_array`."""
+    values = positive_array(value, name, **how)
     each_item = (*batch_shape, 1, users)
     if not broadcasts(values.shape, each_item):
         per_item = f", or {each_item} for each item" if batch_shape else ""

@@ -6,9 +6,12 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._options import PAPER_MODEL, Minimize, OnInfeasible, Processing, read_settings
+from .._radio.grid import where_served
 from .._radio.power import PowerModel
-from .._radio.receivers import Receivers
-from .inputs import per_user
+from .._radio.receivers import ReceiverLayout, Receivers
+from .._util.arrays import Floats
+from .._util.checks import RATE_HINT
+from .inputs import Inputs, advise_schedule, per_user
 from .receiver_inputs import check_for_receivers, read_receivers, receiver_call
 from .run import run
 from .solution import BatchSolution, Solution, solution_of
@@ -99,7 +102,16 @@ def solve_rate(
     settings = read_settings(locals())
     check_for_receivers(settings)
     inputs, layout = read_receivers(channel, noise_power, receivers, settings)
-    rates = per_user(target_rate, "target_rate", inputs.batch_shape, layout.users)
+    rates = _read_rates(target_rate, inputs, layout)
     return solution_of(
         run(receiver_call("solve_rate", settings, inputs, layout)._replace(target_rates=rates))
     )
+
+
+def _read_rates(given: Any, inputs: Inputs, layout: ReceiverLayout) -> Floats:
+    """(B or 1, U). A user who is served nowhere may have any, such as zero."""
+    name, batch_shape, served = "target_rate", inputs.batch_shape, inputs.served_in_batch()
+    if served is not None:
+        links = (*batch_shape, served.shape[-2], layout.users)
+        given = where_served(given, layout.for_users(served), links, name)
+    return per_user(given, name, batch_shape, layout.users, hint=RATE_HINT, if_zero=advise_schedule())

@@ -122,6 +122,9 @@ class _Precoding(Fields[Bool, Float, Int, Str]):
             noise_power: Watts, as in `solve`.
             error_covariance: With estimates, that of their error, as in `solve_sinr`.
 
+        Raises:
+            ValueError: It is for `receivers` with several antennas.
+
         Examples:
             >>> drop = cf.Scenario(num_users=2).draw(seed=0)
             >>> estimate = drop.estimate(pilot_power=0.1)
@@ -129,6 +132,11 @@ class _Precoding(Fields[Bool, Float, Int, Str]):
             >>> trusting.hardening_sinr(estimate.true_channel, drop.noise_power) < 10
             array([ True,  True])
         """
+        if (layout := self._layout) and layout.antennas.max() > 1:
+            raise ValueError(
+                "the hardening bound is for users with one antenna, but these receivers combine several, so "
+                "no stream is meant for one row alone; use the solution's sinr or rate"
+            )
         rows = channel_array(channel)
         return link.hardening_sinr(
             rows, self.precoder, self._served_rows, noise_power, error_covariance, self.antennas_per_ap

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._radio.grid import booleans
 from .._util.arrays import Booleans, Floats, Integers, broadcasts
-from .._util.checks import positive_array, real_array
+from .._util.checks import LINEAR_HINT, RATE_HINT, positive_array, real_array
 
 CHANNEL_ORDER = (0, 5, 6, 1, 2, 3, 4)
 _FROM_UPLINK = "an uplink estimator's output needs .permute(0, 3, 4, 1, 2, 5, 6)"
@@ -59,7 +59,8 @@ class Slot:
 
     def for_users(self, values: Any, name: str, rx_shape: tuple[int, ...]) -> Floats:
         """Targets or weights as a scheduler has them, with the batch first. They may be zero."""
-        given = positive_array(values, name, allow_zero=True)
+        hint = RATE_HINT if self.has_receivers and name == "target" else LINEAR_HINT
+        given = positive_array(values, name, allow_zero=True, hint=hint)
         batch, users = rx_shape[0], rx_shape[1] if self.has_receivers else self.streams
         if not broadcasts(given.shape, (batch, users)):
             axis = "num_rx" if self.has_receivers else "num_rx * num_rx_ant"

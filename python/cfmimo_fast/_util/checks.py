@@ -12,6 +12,7 @@ from .arrays import Booleans, Floats, Integers, as_numeric, first_index
 from .spelling import spelt
 
 LINEAR_HINT = "it is linear, not in dB"
+RATE_HINT = "it is in bit/s/Hz"
 WATTS_HINT = "it is in watts, not dBm"
 
 
