@@ -12,9 +12,10 @@ from ._exact.rate import solve_rate
 from ._exact.sinr import SINR_ONLY, solve_sinr
 from ._exact.solution import BatchSolution
 from ._exact.solve import solve, zero_forcing
+from ._options import receivers_among
 from ._radio.calibration import Calibration
 from ._radio.grid import booleans, schedule
-from ._radio.receivers import ReceiverLayout, Receivers, checked_receivers
+from ._radio.receivers import ReceiverLayout, Receivers, checked_receivers, layout_of
 from ._sionna import misfit
 from ._sionna.axes import CHANNEL_ORDER, Slot
 from ._sionna.estimates import diagonal_covariance, mean_variance, shrink_least_squares
@@ -38,10 +39,10 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
     The precoder carries the power: under zero forcing, stream ``k`` arrives as
     ``sqrt(target_snr[k] * no) * x[k]`` plus noise.
 
-    With `solve_rate`, or `maximize` and ``receivers``, each of the ``num_rx`` users combines their antennas
-    as Sionna's ``LMMSEEqualizer`` does, and the optimum is local. The grid's K streams are then shared
-    equally by the users, and may be fewer than their antennas. The solver may give a stream no power on some
-    bundles, so code each user's bits across all their streams and subcarriers.
+    With `solve_rate`, "min_rate", or `maximize` and ``receivers``, each of the ``num_rx`` users combines
+    their antennas as Sionna's ``LMMSEEqualizer`` does, and the optimum is local. The grid's K streams are
+    then shared equally by the users, and may be fewer than their antennas. The solver may give a stream no
+    power on some bundles, so code each user's bits across all their streams and subcarriers.
 
     Args:
         resource_grid: A ``ResourceGrid`` with ``num_tx=1`` and ``num_streams_per_tx=K``.
@@ -114,7 +115,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         for name in ("estimator", "calibration", *SINR_ONLY):
             if solver in (solve, zero_forcing) and given.get(name) is not None:
                 raise ValueError(f"{name} needs solver=cf.solve_sinr; zero forcing has no use for it")
-        receivers = _receivers_of(solver, options)
+        receivers = _receivers_of(solver, target_snr, options)
         if solver in (solve, zero_forcing, solve_sinr, solve_rate, maximize):
             if isinstance(target_snr, str) != (solver is maximize):
                 raise ValueError(
@@ -174,8 +175,9 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         Returns:
             ``[batch_size, num_tx, num_tx_ant, num_ofdm_symbols, fft_size]`` for ``ApplyOFDMChannel``, and
             the effective channel through ``h`` for the receivers, ``[batch_size, num_rx, num_rx_ant, 1, K,
-            num_ofdm_symbols, num_effective_subcarriers]``. With receivers, a stream without power has an
-            SNR of -80 dB in it, because Sionna's equalisers turn a gain of zero into NaN.
+            num_ofdm_symbols, num_effective_subcarriers]``. A user whose target or weight is zero has an SNR
+            of -80 dB in it, because Sionna's equalisers turn a gain of zero into NaN. With receivers, so has
+            every stream without power.
 
         Raises:
             InfeasibleError: As from the solver.
@@ -186,7 +188,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         rows, rx_shape = self._rows(h), tuple(h.shape[:3])
         layout = layout_on_grid(self._receivers, self._slot, *h.shape[1:3]) if self._receivers else None
         noise = self._slot.noise(_on_cpu(no), rx_shape)
-        aim, options = self._arguments(rx_shape, is_scheduled, target, user_weights)
+        aim, options, has_data = self._arguments(rx_shape, is_scheduled, target, user_weights)
         # Only the hardening bound makes a promise that one slot of the true channel is checked against.
         checks_truth = (
             self._estimator == "lmmse" and layout is None and h_hat is not None and not _torch.equal(h, h_hat)
@@ -203,6 +205,11 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
             misfit.warn(misfit.short_on_true_channel(self.solution, delivered))
         if layout:
             gains = _with_idle_streams(gains, noise, layout)
+        elif has_data is not None:
+            # Without receivers, a user whom only a schedule leaves out keeps a gain of exactly zero.
+            singles = layout_of(Receivers(1), len(self._slot.used), self._slot.streams)
+            kept = _torch.as_tensor(has_data[:, 0, 0, :, None, None, None], device=gains.device)
+            gains = _torch.where(kept, gains, _with_idle_streams(gains, noise, singles))
         h_eff = gains.unflatten(1, h.shape[1:3]).unsqueeze(3)
         return x_precoded, h_eff.expand(*h_eff.shape[:5], x.shape[3], -1)
 
@@ -242,8 +249,11 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
 
     def _arguments(
         self, rx_shape: tuple[int, ...], is_scheduled: Any, target: Any, user_weights: Any
-    ) -> tuple[Any, dict[str, Any]]:
-        """The solver's targets or objective, and its keywords: the block's, unless the call has its own."""
+    ) -> tuple[Any, dict[str, Any], NDArray[Any] | None]:
+        """The solver's targets or objective, and its keywords: the block's, unless the call has its own.
+
+        Last comes whose target or weight in this call is above zero, or None if everyone's is.
+        """
         if target is not None and isinstance(self._target_snr, str):
             raise ValueError(f"a block that maximises {self._target_snr!r} takes user_weights, and no target")
         if target is None and self._target_snr is None:
@@ -257,6 +267,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
             if options.get("served") is not None:
                 raise ValueError("give served to the block or is_scheduled to the call, not both")
             options["served"] = self._slot.schedule(_on_cpu(is_scheduled), rx_shape)
+        has_data = None
         for name, given in (("target", target), ("user_weights", user_weights)):
             if given is None:
                 continue
@@ -264,8 +275,9 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
             # The solvers refuse a zero, which for a scheduler is a user with nothing to send.
             options[name] = np.where(values > 0, values, 1.0)
             if not values.all():
-                options["served"] = _both_schedules(options.get("served"), values > 0)
-        return options.pop("target"), options
+                has_data = values > 0
+                options["served"] = _both_schedules(options.get("served"), has_data)
+        return options.pop("target"), options, has_data
 
     def _weights(
         self,
@@ -338,10 +350,11 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         return gains.masked_fill(unknown, 0)
 
 
-def _receivers_of(solver: Callable[..., Any], options: dict[str, Any]) -> Receivers | None:
+def _receivers_of(solver: Callable[..., Any], target: Any, options: dict[str, Any]) -> Receivers | None:
     receivers = options.get("receivers")
     if receivers is None:
-        return Receivers() if solver is solve_rate else None
+        objective = target if isinstance(target, str) else None
+        return receivers_among({}, "rate" if solver is solve_rate else objective)
     if solver in (solve, zero_forcing, solve_sinr):
         raise ValueError(f"receivers needs solver=cf.solve_rate or cf.maximize, not {solver.__name__}")
     return checked_receivers(receivers)

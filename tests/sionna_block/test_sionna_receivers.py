@@ -148,6 +148,34 @@ def test_solvers_without_receivers_take_a_calls_targets_too(solver):
     np.testing.assert_allclose(sinr, target * [1, 1, 0], rtol=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("options", "name"),
+    [({}, "target"), ({"target_snr": "sum_rate", "solver": cf.maximize, "power_limit": 1}, "user_weights")],
+)
+def test_without_receivers_a_user_with_nothing_to_send_is_erased_and_not_nan(options, name):
+    grid = grid_of(1)
+    x, h = inputs(grid)
+    h, values = h[:, :, :1], torch.tensor([[1.0, 0.0, 1.0], [1.0, 1.0, 0.0]])
+    estimates, variance = equalise(JointPrecoder(grid, **options), x, h, grid=grid, **{name: values})
+    assert estimates.isfinite().all()
+    assert torch.equal(variance.amin(dim=(2, 3)) > 1e6, values == 0)
+
+
+def test_the_least_rate_has_receivers_by_default():
+    precoder = JointPrecoder(GRID, "min_rate", solver=cf.maximize, ap_power_limit=1.0)
+    precoder(*inputs(), NOISE)
+    assert precoder.solution.receivers == cf.Receivers(ANTENNAS, 2)
+
+
+def test_error_variances_are_for_each_row_though_the_batch_fits_the_users():
+    # With as many symbols as APs, and as many rows as an AP has antennas, they have the shape (U, L, M, M).
+    grid = ResourceGrid(4, 16, 30e3, num_streams_per_tx=2)
+    x, h = torch.zeros(2, 1, 2, 4, 16), torch.tensor(gaussian(2, 2, 2, 4, 4, 4, 16))
+    estimated = rate_block(1.0, grid, estimator="lmmse")
+    expected = rate_block(1.0, grid, error_covariance=0.01)(x, h, NOISE)
+    torch.testing.assert_close(estimated(x, h, NOISE, h_hat=h, err_var=0.01), expected)
+
+
 @pytest.mark.parametrize("objective", ["sum_rate", "min_rate", "energy_efficiency"])
 def test_maximize_follows_a_calls_weights(objective):
     x, h = inputs()
@@ -233,7 +261,8 @@ ONE_STREAM = torch.tensor([True, False]).expand(2, 1, 1, USERS, 2)
         ({"target": None}, {}, "each call needs a target"),
         ({"target": "sum_rate"}, {}, "the other solvers take numbers"),
         ({}, {"target": [1.0] * 6}, r"target has shape \(6,\).*\[2, 3\]"),
-        ({}, {"target": -1.0}, "target must"),
+        ({}, {"target": -1.0}, "target must.*bit/s/Hz"),
+        ({"estimator": "ls"}, {"h_hat": inputs()[1], "err_var": -1.0}, "for row 0 and AP 0"),
         ({}, {"target": np.nan}, "target must"),
         ({"served": [True] * 12}, {"target": [0, 1, 1]}, r"served has shape \(12,\)"),
         ({}, {"user_weights": 1.0}, "user_weights needs solver=cf.maximize"),
