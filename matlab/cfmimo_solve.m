@@ -18,8 +18,8 @@ function [solution, refusals] = cfmimo_solve(channel, target_snr, noise_power, v
 %   receive antennas, with each user's rows adjacent; a layout's rx_antenna axis gives them too.
 %   The optimum is local, and SOLUTION has the user_rates that it delivers:
 %     cfmimo_solve(H, 3, 1e-13, 'target', 'rate', 'antennas_per_user', 2, 'bundle', 4)
-%   With any of those four names, 'sum_rate' and 'energy_efficiency' count the receivers' rates.
-%   The OBJECTIVE 'min_rate' always does.
+%   With 'target', 'rate' or any of those four names, 'sum_rate' and 'energy_efficiency' count the
+%   receivers' rates. The OBJECTIVE 'min_rate' always does.
 %
 %   The names are the flags that "cfmimo solve --help" lists for the solver, for SINR targets, for
 %   receivers and for the power model, and layout, conjugate, link_axes and max_bytes.

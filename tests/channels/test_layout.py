@@ -113,7 +113,7 @@ def test_solve_takes_the_aps_from_the_layout():
         ((2, 3, 4), {"layout": "_ user antenna"}, "axis 0 has length 2"),
         ((2, 0, 4), {}, "user axis is empty"),
         ((2, 3, 4), {"conjugate": "no"}, "True or False"),
-        ((2, 3, 4), {"layout": "user rx_antenna antenna"}, "each user has 3 antennas"),
+        ((2, 3, 4), {"layout": "user rx_antenna antenna"}, "each user has 3 antennas.*Receivers combine"),
         ((2, 3, 4), {"index": {"time": 0}}, "needs a layout"),
         ((2, 3, 4), {"layout": "time user antenna", "index": 0}, "must map axis names"),
         ((2, 3, 4), {"layout": "time user antenna", "index": {"batch": 0}}, "must be 'time', not 'batch'"),

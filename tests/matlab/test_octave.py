@@ -278,6 +278,9 @@ def test_rates_for_receivers(octave):
         kinds = {class(s.receivers_bundles), class(s.clusters)};
         fair = cfmimo_solve(G, 'min_rate', 0.1, 'layout', 'user rx_antenna antenna', 'power_limit', 1);
         low = {'target', 'rate', 'power_limit', 0.01};
+        counts = cellfun(@(goal) numel(cfmimo_solve(H, goal, 0.1, low{:}).receivers_antennas), ...
+                         {'min_rate', 'sum_rate'});
+        try, cfmimo_solve(H, 0, 0.1, low{:}); catch fault, zero = fault.message; end
         [~, refusal] = cfmimo_solve(H, 20, 0.1, low{:});
         retry = cfmimo_solve(H, 20 * refusal.rate_factor, 0.1, low{:});
         try, cfmimo_solve(H, 2, 0.1, 'streams', 1); catch fault, stray = fault.message; end
@@ -291,4 +294,6 @@ def test_rates_for_receivers(octave):
     assert (found["fair"]["user_rates"].shape, found["fair"]["host_precoder"].shape) == ((3,), host.shape)
     assert np.isnan(found["refusal"]["backoff_db"])
     assert found["retry"]["user_rates"].min() >= 20 * found["refusal"]["rate_factor"] * (1 - 1e-6)
+    assert list(found["counts"]) == [4, 4]
+    assert "target_rate must be positive" in found["zero"]
     assert "streams describes receivers, so it needs 'target', 'rate'" in found["stray"]

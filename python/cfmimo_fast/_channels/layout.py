@@ -86,7 +86,8 @@ class Fitted:
         if self.length("rx_antenna") > 1 and "rx_antenna" not in index:
             raise ValueError(
                 f"each user has {self.length('rx_antenna')} antennas; give the index rx_antenna=all "
-                "for a stream to each, or pick one with rx_antenna=0"
+                "to keep them, or pick one with rx_antenna=0. Receivers combine a user's antennas, as for "
+                "target rates; without receivers each antenna gets a stream of its own"
             )
         return {name: _positions(name, selection, self.length(name)) for name, selection in index.items()}
 

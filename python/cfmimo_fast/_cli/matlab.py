@@ -42,7 +42,7 @@ def run(solve_parser: argparse.ArgumentParser, arguments: argparse.Namespace) ->
     names = {name: name for name in NAMES} | {"solve_sinr": "'target', 'sinr'", "target_sinr": "target_snr"}
     names |= {
         "solve_rate": "'target', 'rate'",
-        "target_rate": "the target rate",
+        "target_rate": "target_rate",
         "antennas": "antennas_per_user",
     }
     names["objective"] = "objective" if "objective" in given else "an objective in place of the targets"
@@ -86,7 +86,11 @@ def _flags(given: dict[str, str]) -> list[str]:
     is_sinr = sinr_options_among(given, "true_channel") or given.get("minimize", "").lower() == "transmit"
     if "objective" in given:
         goal = "--maximize=" + choice(objective_name(given.pop("objective")), "objective", get_args(Quantity))
-        choice(given.pop("target", "sinr").lower(), "with an objective, target", ("sinr",))
+        if (
+            choice(given.pop("target", "sinr").lower(), "with an objective, target", ("sinr", "rate"))
+            == "rate"
+        ):
+            given.setdefault("bundle", "1")  # asks for receivers, and changes nothing else
     else:
         target = given.pop("target", "").lower() or ("sinr" if is_sinr else "snr")
         goal = f"--target-{choice(target, 'target', ('snr', 'sinr', 'rate'))}=target_snr"
