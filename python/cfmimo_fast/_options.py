@@ -128,7 +128,7 @@ class Settings:
         ),
     ] = "amplifiers"
     max_sets: Annotated[
-        int | None, Option(int, "with minimize network: the most sets of APs to try", "N", _effort)
+        int | None, Option(int, "to maximise, or with minimize network: the most sets to try", "N", _effort)
     ] = None
     power_model: Annotated[PowerModel, Option(PowerModel, check=_power_model, offered_in=())] = PAPER_MODEL
     method: Annotated[Method, Option(get_args(Method), "fixed_point is the paper's method")] = "newton"

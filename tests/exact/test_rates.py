@@ -229,8 +229,6 @@ def test_a_warm_start_saves_passes(goal):
 @pytest.mark.parametrize("start", ["another drop", "other bundles", "fewer users", "fewer APs", "hardening"])
 def test_a_start_that_does_not_suit_does_little_harm(goal, start):
     arguments = small(goal)
-    if (goal, start) == ("energy_efficiency", "another drop"):
-        pytest.xfail("it stays on the AP and the user that suited the other drop")
     changes = {
         "another drop": small(goal, 5),
         "other bundles": small(goal, bundle=1),

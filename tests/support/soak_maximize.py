@@ -67,7 +67,7 @@ def assert_sound(arguments, solution):
     assert solution.gap <= tol
     problem = sinr_reference.Problem(**as_targets(arguments, sinr, solution.served))
     on, weights = problem.samples > 0, np.broadcast_to(arguments.get("user_weights", 1), len(sinr))
-    rates = solution.served.mean(axis=0) * np.log2(1 + sinr)
+    rates = solution.served.mean(axis=0) * np.log1p(sinr) / np.log(2)
     np.testing.assert_allclose(solution.user_rates, rates, rtol=1e-7)
     is_scheduled = np.broadcast_to(arguments.get("served", True), solution.served.shape).any(axis=0)
     must_be_served = on if arguments.get("on_infeasible") == "exclude" else is_scheduled

@@ -155,7 +155,7 @@ def _notes(summary: Summary, feasible: Any) -> list[str]:
             notes.append(f"Not served: {_named(np.flatnonzero(served == 0), 'user')}")
     if optimal.receivers:
         notes += _rate_notes(summary.records["optimal"], feasible)
-    elif objective := optimal.objective:
+    elif (objective := optimal.objective) and np.any(optimal.converged):
         notes.append(OBJECTIVE_TEXTS[objective][1])
     if any(solution.gap_scope == "chosen antennas" for solution in summary.solutions.values()):
         notes.append("* On the chosen antennas only. It does not say that they are the best choice.")

@@ -70,6 +70,8 @@ def explain_stop(call: Call, status: str, gap: float, residual: float) -> str:
     if residual > LARGEST_RESIDUAL and not (_is_single(call) and gap > tol):
         what = "SINR shortfall" if call.is_sinr else "zero-forcing residual"
         fault = f"the {what} is {residual:.1e}, above {LARGEST_RESIDUAL:g}"
+    elif call.objective and gap <= tol and status in ("stalled", "out_of_passes"):
+        fault = "no power is wasted at these SINRs, but they may be no local optimum"
     else:
         fault = f"the gap is {gap:.1e}" + f", above {spelt('tol', tol)}" * (gap > tol)
     if (limits := _limit_names(call)) and not call.objective:
@@ -88,7 +90,7 @@ def explain_stop(call: Call, status: str, gap: float, residual: float) -> str:
         cause = "the problem is too ill-conditioned for double precision to certify"
     if call.settings.minimize == "network" and not call.objective:
         cause += ", and only a certified solve is followed by the network search"
-    return f"{fault}; {cause}"
+    return f"{fault}; {cause}" + ". The limits are kept" * bool(limits and call.objective)
 
 
 def _explain_local_stop(call: Call, status: str, gap: float, residual: float) -> str:

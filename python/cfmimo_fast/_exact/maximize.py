@@ -38,6 +38,7 @@ def maximize(
     threads: int | None = None,
     power_limit: Any = None,
     ap_power_limit: Any = None,
+    max_sets: int | None = None,
     power_model: PowerModel = PAPER_MODEL,
     average_power: bool = False,
     on_infeasible: OnInfeasible = "raise",
@@ -76,11 +77,13 @@ def maximize(
         antennas_per_ap: One count for all APs, or one for each, as in `solve_sinr`.
         served: Booleans, (K,), (Q, K) or (..., Q, K): who is scheduled where.
         max_iter: The most passes over the channel for one set of users and APs; by default 1000.
-        initial: A warm start: an earlier result.
+        initial: A warm start: an earlier result. It can change which local optimum is found.
         threads: By default the cores that this process may use. The result does not depend on it.
         power_limit: Watts per antenna, summed over subcarriers: a scalar or (N,).
         ap_power_limit: Watts for all of an AP's antennas together: a scalar or (L,). Only
             "energy_efficiency" can do without either limit. A zero switches that antenna or AP off.
+        max_sets: The most choices of users, APs and antennas to try after the first local optimum. By default
+            the search goes on while one pays. "min_sinr" needs no search.
         power_model: What the network consumes, for "energy_efficiency".
         average_power: True if Q counts realisations. All powers and limits are then means over Q.
         on_infeasible: "raise", "report" or "exclude", as in `solve`, for floors that cannot be met and users
@@ -98,7 +101,7 @@ def maximize(
         ValueError: An argument is malformed, or a limit is missing.
 
     Warns:
-        ConvergenceWarning: The result is the best that was found, but is not certified.
+        ConvergenceWarning: The result keeps the limits and reaches its value, but is not certified.
 
     Examples:
         >>> drop = cf.Scenario().draw(seed=0)

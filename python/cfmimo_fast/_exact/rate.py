@@ -72,7 +72,7 @@ def solve_rate(
         ap_power_limit: Watts for all of an AP's antennas together: a scalar or (L,).
             A zero in either switches that antenna or AP off.
         minimize: "amplifiers"; "transmit"; or "network", which also switches APs off while that pays.
-        max_sets: With "network", the most sets of APs to try.
+        max_sets: With "network", the most choices of APs, antennas and streams to try.
         power_model: What amplifiers, APs, circuits and links consume.
         average_power: True if powers and limits are means over Q, not sums.
         on_infeasible: "raise", "report" or "exclude", as in `solve`.

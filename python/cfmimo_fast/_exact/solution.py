@@ -277,11 +277,8 @@ class Solution(_Precoding[bool, float, int, str]):
         power, served = self.antenna_power, np.asarray(self.served.any(axis=0))
         users = "" if served.all() else f"users_served={served.sum()} of {len(served)}, "
         proven = "" if self.proven_best is None else f"proven_best={self.proven_best}, "
-        reached = (
-            f"{self.objective}={self.value:.5g} ({self.optimum} optimum), "
-            if self.objective
-            else self._local_note
-        )
+        kind = f"{self.optimum} optimum" if self.converged else "not converged"
+        reached = f"{self.objective}={self.value:.5g} ({kind}), " if self.objective else self._local_note
         return (
             f"Solution(status={self.status!r}, {reached}"
             f"active_aps={len(self.active_aps)} of {len(self.antennas_per_ap)}, {proven}{users}"
@@ -332,9 +329,8 @@ class BatchSolution(_Precoding[Booleans, Floats, Integers, NDArray[np.str_]]):
         names, counts = np.unique(self.status, return_counts=True)
         statuses = dict(zip(names.tolist(), counts.tolist(), strict=True))
         proven = "" if self.proven_best is None else f"proven_best={self.proven_best.sum()} of {len(self)}, "
-        sought = (
-            f"objective={self.objective!r} ({self.optimum} optima), " if self.objective else self._local_note
-        )
+        kind = f"{self.optimum} optima" + ("" if self.converged.all() else " where converged")
+        sought = f"objective={self.objective!r} ({kind}), " if self.objective else self._local_note
         return (
             f"BatchSolution(shape={self.gap.shape}, status={statuses}, {sought}{proven}"
             f"peak_antenna_power={self.antenna_power.max():.4g} W)"

@@ -5,7 +5,7 @@
 #include <stdexcept>
 
 #include "api/switched_off.hpp"
-#include "models/rates/model.hpp"
+#include "models/rates/tracked.hpp"
 #include "models/units.hpp"
 
 namespace cfcore {

@@ -4,10 +4,11 @@
 
 #include "api/functions.hpp"
 #include "api/report.hpp"
-#include "goals/efficiency.hpp"
 #include "goals/max_min.hpp"
+#include "goals/rate_search.hpp"
+#include "goals/rate_start.hpp"
+#include "models/rates/hardened.hpp"
 #include "models/sinr/model.hpp"
-#include "search/network.hpp"
 #include "solver/solve.hpp"
 
 namespace cfcore {
@@ -15,9 +16,16 @@ namespace {
 
 constexpr double floor_check_tol = 1e-2;  // a solve for the floors need only tell whether they can be met
 constexpr double returning_share = 1e-2;  // of a small weight or uplink power, where a warm start has none
-// Bits per joule chooses the rates and the APs in turn, while a round gains this many times `tol`.
-constexpr int most_rounds = 4;
-constexpr double least_round_gain = 10;
+constexpr double negligible_tols = 0.01;  // of the sum, in `tol`: a user who gives less is not served
+// Max-min certifies a sum rate, and may lower all SINRs by its tolerance. Floors are raised by this much.
+constexpr double floor_allowance = 3e-5;
+constexpr double before_writing = 0.95;  // of `tol`; the rest is for the rounding of the written precoder
+constexpr int most_writes = 12;
+constexpr double first_write_step = 1e-6,
+                 write_step_growth = 5;  // of the SINRs, from one attempt to the next
+constexpr double sinr_backoffs[] = {1e-5, 1e-3};
+constexpr Index edge_passes = 1000;  // for the max-min of the floors
+constexpr double edge_tol = 1e-5;
 
 // The problem with these targets. A user whose target is zero is not served.
 Problem with_targets(Problem problem, const Array& targets) {
@@ -54,22 +62,16 @@ class Maximizer {
     if (serves_nobody(problem_)) return floored;
     floors_ = (to_array(user_rates(problem_)) > 0).select(floors_, 0);
 
-    Result result = quantity_ == Quantity::min_sinr   ? least_sinr()
-                    : quantity_ == Quantity::sum_rate ? sum_rate()
-                                                      : efficiency();
+    model_ = make_model(problem_);
+    if (!model_->can_serve(antennas_)) return fail();
+    limits_ = callers_limits(make_cost(problem_, *model_).limits, model_->units());
+    Result result = quantity_ == Quantity::min_sinr ? least_sinr() : most_rate();
     result.iterations = passes_;
     if (has_precoder(result) && result.served.empty()) result.served = std::move(floored.served);
     return result;
   }
 
  private:
-  // An allocation, with the schedule and the model that it is for.
-  struct Scheduled {
-    Problem problem;
-    std::unique_ptr<Sinr> model;
-    Allocation found;
-  };
-
   // A solve for the floors alone proves them out of reach, or shows whom exclusion must leave out.
   Result check_floors() const {
     Options options = options_;
@@ -94,45 +96,14 @@ class Maximizer {
     return model;
   }
 
-  // From the caller's earlier result, or else with each antenna's weight at its limit.
-  Uplink start(Sinr& model, const Limits& limits, const Array& targets) const {
-    Uplink uplink{Array::Ones(problem_.antennas), {}, targets};
-    if (!options_.initial.empty()) {
-      const Array given = to_array(options_.initial);
-      uplink.weights = given.max(returning_share * pick(given, positive_entries(given)).minCoeff());
-    } else if (limits.any() && quantity_ != Quantity::energy_efficiency) {
-      uplink.weights = limits.ceilings();
-    }
-    uplink.powers = model.lone_uplink_powers(uplink.weights) * targets;
-    if (options_.initial.empty() || options_.initial_uplink_power.empty()) return uplink;
-    const Array given = model.normalised_uplink(to_array(options_.initial_uplink_power));
-    uplink.powers = (given > 0).select(given, returning_share * uplink.powers);
-    return uplink;
-  }
-
-  RateGoal rate_goal(const Problem& problem, Model& model) const {
-    const Array shares = to_array(user_rates(problem));  // since every target is 1
-    RateGoal goal{weights_ * shares / std::log(2.0),
-                  shares,
-                  floors_,
-                  callers_limits(make_cost(problem, model).limits, model.units()),
-                  nullptr,
-                  {}};
-    if (quantity_ != Quantity::energy_efficiency) return goal;
-    goal.law = callers_law(problem, 1);
-    goal.network = make_network(problem, options_.network, may_serve_);
-    return goal;
-  }
-
-  Result fail(Sinr& model) const {
-    Outcome outcome;
-    outcome.best.weights = Array::Ones(problem_.antennas);
-    return report(model, antennas_, outcome, context_.precoder);
+  void use_model_of(const Problem& problem) {
+    model_.reset();  // first, so that only one model holds memory
+    model_ = make_model(problem);
   }
 
   // The result of a solve whose targets are the SINRs that were `reached`. Its value is their weighted rate.
-  Result report_rates(Sinr& model, const Outcome& outcome, const Problem& reached) const {
-    Result result = with_rates(report(model, antennas_, outcome, context_.precoder), reached);
+  Result report_rates(const Outcome& outcome, const Problem& reached) const {
+    Result result = with_rates(report(*model_, antennas_, outcome, context_.precoder), reached);
     if (!has_precoder(result)) return result;
     const Array rates = to_array(result.user_rates);
     result.sinr = to_reals((rates > 0).select(to_array(reached.target_snr), 0));
@@ -141,112 +112,215 @@ class Maximizer {
     return result;
   }
 
-  // One more pass, on the allocation's directions and with its SINRs as the targets.
-  Result write(const Scheduled& scheduled, const Limits& limits) const {
-    Sinr& model = *scheduled.model;
-    const Allocation& found = scheduled.found;
-    if (found.stop == Stop::out_of_range) return fail(model);
-    const Problem reached = with_targets(scheduled.problem, found.uplink.sinr);
-    model.set_targets(to_array(reached.target_snr));
+  Result fail() const {
+    Outcome outcome;
+    outcome.best.weights = Array::Ones(problem_.antennas);
+    return report(*model_, antennas_, outcome, context_.precoder);
+  }
+
+  // One more pass, on the allocation's directions and with these SINRs as the targets.
+  Point write_pass(const Allocation& found, const Array& sinr) {
+    model_->set_targets((sinr > 0).select(sinr, 1));
     Pass pass = writing_pass(antennas_);
     pass.duals.start = found.point.duals;
     pass.duals.keeps_start = true;
+    return model_->evaluate(found.point.weights, pass);
+  }
+
+  double load_of(const Point& point) const {
+    if (!point.valid()) return infinity;
+    return limits_.any()
+               ? limits_.load(to_array(model_->units().antenna_power(point.amplitudes())).sqrt()).maxCoeff()
+               : 0;
+  }
+
+  // The written precoder is measured. Where rounding has taken it past a limit or short of its SINRs, those
+  // are lowered, and the gap grows by as much.
+  Result write(const Allocation& found, double tol) {
+    if (found.stop == Stop::out_of_range) return fail();
     Outcome outcome{found.stop, {}};
     Iterate& point = outcome.best;
-    static_cast<Point&>(point) = model.evaluate(found.point.weights, pass);
-    point.certificate.gap = found.gap;
-    if (!point.valid()) return fail(model);
-    const Array amplitudes = to_array(model.units().antenna_power(point.amplitudes())).sqrt();
-    const bool is_accurate =
-        point.residual <= largest_residual && limits.load(amplitudes).maxCoeff() <= 1 + largest_excess;
-    if (!is_accurate && found.stop == Stop::converged) outcome.stop = Stop::lost_in_rounding;
-    return report_rates(model, outcome, reached);
+    double kept = 1;  // of the SINRs
+    for (int attempt = 0;; ++attempt) {
+      static_cast<Point&>(point) = write_pass(found, kept * found.uplink.sinr);
+      const double load = load_of(point);
+      if (load <= 1 + largest_excess) break;
+      if (attempt == most_writes) return fail();
+      // Powers fall at least as fast as the SINRs, and far faster where interference dominates.
+      const double allowed_step = first_write_step * std::pow(write_step_growth, attempt);
+      kept /= std::min(load * load * (1 + largest_excess), 1 + allowed_step);
+    }
+    if (point.residual > largest_residual) kept *= 1 - std::min(std::exchange(point.residual, 0), 0.99);
+    point.certificate.gap = 1 - kept * (1 - found.gap);
+    const Array sinr = kept * found.uplink.sinr;
+    if (found.stop == Stop::converged && (point.certificate.gap > tol || (sinr < floors_).any()))
+      outcome.stop = Stop::lost_in_rounding;
+    return report_rates(outcome, with_targets(problem_, sinr));
+  }
+
+  RateStart callers_start() const {
+    RateStart start{nullptr, to_array(options_.initial)};
+    if (!options_.initial.empty() && !options_.initial_uplink_power.empty())
+      start.uplink_powers = model_->normalised_uplink(to_array(options_.initial_uplink_power));
+    return start;
+  }
+
+  // From an earlier result, or else with each antenna's weight at its limit.
+  Allocation fairest(const Array& targets, const RateStart& from, const Effort& effort) {
+    const Array& given = from.weights;
+    Uplink uplink{given.size() > 0
+                      ? Array(given.max(returning_share * pick(given, positive_entries(given)).minCoeff()))
+                      : limits_.ceilings(),
+                  {},
+                  targets};
+    uplink.powers = model_->lone_uplink_powers(uplink.weights) * targets;
+    if (from.uplink_powers.size() > 0)
+      uplink.powers =
+          (from.uplink_powers > 0 && targets > 0).select(from.uplink_powers, returning_share * uplink.powers);
+    Allocation found = maximize_least_sinr(*model_, limits_, targets, std::move(uplink), effort);
+    passes_ += found.passes;
+    return found;
   }
 
   Result least_sinr() {
-    std::unique_ptr<Sinr> model = make_model(problem_);
-    if (!model->can_serve(antennas_)) return fail(*model);
-    const Limits limits = rate_goal(problem_, *model).limits;
-    const Array targets = weights_ / weights_.maxCoeff();
-    const Allocation found =
-        maximize_least_sinr(*model, limits, targets, start(*model, limits, targets), effort_);
-    passes_ += found.passes;
-    Result result = write({problem_, std::move(model), found}, limits);
-    if (has_precoder(result)) result.value = found.value / weights_.maxCoeff();
+    const Allocation found = fairest(weights_ / weights_.maxCoeff(), callers_start(),
+                                     {before_writing * effort_.tol, effort_.max_passes, effort_.on_pass});
+    Result result = write(found, effort_.tol);
+    if (has_precoder(result))
+      result.value = (found.uplink.sinr > 0).select(to_array(result.sinr) / weights_, infinity).minCoeff();
     return result;
   }
 
-  // Users who were left out must leave the schedule: only then do they get exact zeros, and under local
-  // processing the others' SINRs depend on it. This goes on without them until nobody else leaves.
-  Scheduled reschedule(std::unique_ptr<Sinr> model, Allocation found) {
-    Problem problem = problem_;
+  RateGoal rate_goal() const {
+    const Array shares = to_array(user_rates(problem_));  // since every target is 1
+    const bool is_sum = quantity_ == Quantity::sum_rate;
+    RateGoal goal{is_sum ? RateGoal::Kind::sum_rate : RateGoal::Kind::efficiency,
+                  weights_ * shares,
+                  limits_,
+                  callers_law(problem_, 1),
+                  {}};
+    if (!is_sum) goal.network = make_network(problem_, options_.network, may_serve_);
+    if (count_positive(floors_) > 0) goal.floors = (floors_ * (1 + floor_allowance)).log1p();
+    goal.shares = shares;
+    goal.needs_exact_fill = is_sum;
+    return goal;
+  }
+
+  RateOutcome climb(HardenedRates& rates, const RateGoal& goal, RateOutcome from, double tol) {
+    RateOutcome found = ascend(rates, goal, std::move(from), {tol, effort_.max_passes, effort_.on_pass});
     passes_ += found.passes;
-    while (found.value > 0 &&
-           count_positive(found.uplink.sinr) < count_positive(to_array(user_rates(problem)))) {
-      problem = with_targets(problem, (found.uplink.sinr > 0).cast<double>());
-      model.reset();  // first, so that only one model holds memory
-      model = make_model(problem);
-      found = maximize_rates(*model, rate_goal(problem, *model), found.uplink, effort_);
-      passes_ += found.passes;
-    }
-    return {std::move(problem), std::move(model), std::move(found)};
+    return found;
   }
 
-  Result sum_rate() {
-    std::unique_ptr<Sinr> model = make_model(problem_);
-    if (!model->can_serve(antennas_)) return fail(*model);
-    const RateGoal goal = rate_goal(problem_, *model);
-    Uplink from = start(*model, goal.limits, Array::Ones(problem_.users));
-    // Equal uplink powers favour strong users, as the optimum does.
-    if (options_.initial_uplink_power.empty()) from.powers = (from.powers > 0).cast<double>();
-    Allocation found = maximize_rates(*model, goal, from, effort_);
-    return write(reschedule(std::move(model), std::move(found)), goal.limits);
-  }
-
-  // Chooses the rates and the APs in turn, and ends with a certified solve for the SINRs reached.
-  Result efficiency() {
-    std::optional<Uplink> from;
-    for (int round = 1;; ++round) {
-      std::unique_ptr<Sinr> model = make_model(problem_);
-      if (!model->can_serve(antennas_)) return fail(*model);
-      const RateGoal goal = rate_goal(problem_, *model);
-      if (!from) from = start(*model, goal.limits, Array::Ones(problem_.users));
-      Allocation first = maximize_efficiency(*model, goal, *from, effort_);
-      Scheduled scheduled = reschedule(std::move(model), std::move(first));
-      const Allocation& found = scheduled.found;
-      if (found.value == 0) return fail(*scheduled.model);
-
-      const Problem reached = with_targets(scheduled.problem, found.uplink.sinr);
-      scheduled.model.reset();
-      model = make_model(reached);
-      Result result = cheapest_for(*model, reached, found, goal.network);
-      if (result.stop != Stop::converged) return result;
-      if (result.value < found.value * (1 + least_round_gain * effort_.tol) || round == most_rounds) {
-        result.stop = found.stop;
-        return result;
+  // An ascent that cannot settle on the floors starts again from their max-min, which meets them if anything
+  // does.
+  RateOutcome local_optimum(const RateGoal& goal) {
+    HardenedRates rates(*model_);
+    const double tol = goal.network ? std::max(effort_.tol, rough_rate_tol) : effort_.tol;
+    RateOutcome found =
+        climb(rates, goal, start_rates(rates, goal, callers_start(), model_->first_precision()), tol);
+    const bool is_lost = found.value == 0 || found.stop == Stop::stalled;
+    if (is_lost && goal.has_floors() && limits_.any()) {
+      const Allocation fair =
+          fairest(floors_, {}, {std::min(effort_.tol, edge_tol), edge_passes, effort_.on_pass});
+      if (fair.value >= 1) {
+        const RateStart edge{nullptr, fair.uplink.weights, fair.uplink.powers};
+        RateOutcome start = start_rates(rates, goal, edge, Precision::full),
+                    again = climb(rates, goal, start, tol);
+        if (again.value >= found.value * (1 - effort_.tol)) found = std::move(again);
+        if (found.value == 0) {
+          start.rates = fair.uplink.sinr.log1p();
+          start.stop = Stop::stalled;
+          return start;
+        }
       }
-      from = {to_array(result.weights), model->normalised_uplink(to_array(result.uplink_power)),
-              found.uplink.sinr};
     }
+    if (found.value == 0) return {};
+    found = search_rates(rates, goal, std::move(found), effort_, options_.max_sets);
+    passes_ += found.passes;
+    return found;
   }
 
-  // Meets the allocation's SINRs with the least network power that a local search finds from there.
-  Result cheapest_for(Sinr& model, const Problem& reached, const Allocation& found, const Network& idle) {
-    const Network network = idle.serving(to_array(user_rates(reached)));
-    Goal goal = make_goal(reached, model, context_);
+  // The SINRs of a local optimum become the targets of a convex problem, which certifies that no power is
+  // wasted. Users who get nothing leave the schedule, since only then do they get exact zeros.
+  Result most_rate() {
+    const RateGoal goal = rate_goal();
+    RateOutcome found = local_optimum(goal);
+    if (found.stop == Stop::out_of_range) return fail();
+    Uplink uplink = uplink_of(goal, found);
+    // Local processing takes its means over subcarriers that have the same users, so it must settle again.
+    const bool depends_on_schedule = deployment_.local && !problem_.served.empty();
+    Index users = count_positive(goal.aims);
+    while (count_positive(uplink.sinr) < std::exchange(users, count_positive(uplink.sinr))) {
+      if (depends_on_schedule || !goal.network) use_model_of(with_targets(problem_, uplink.sinr));
+      if (!depends_on_schedule) break;
+      found = settle_again(goal, uplink);
+      if (found.value > 0) uplink = uplink_of(goal, found);
+    }
+    Result result = goal.network ? cheapest_near(goal, uplink) : highest_along(uplink);
+    if (result.stop == Stop::converged) result.stop = found.value > 0 ? found.stop : Stop::stalled;
+    return result;
+  }
+
+  Uplink uplink_of(const RateGoal& goal, const RateOutcome& found) const {
+    const Array worth = goal.aims * found.rates;
+    const auto is_served = worth > negligible_tols * effort_.tol * worth.sum() || floors_ > 0;
+    const Uplink& last = found.at.beams->uplink;
+    const double scale = last.weights.maxCoeff() / found.at.weights.maxCoeff();
+    return {found.at.weights, is_served.select(scale * last.powers, 0),
+            is_served.select(found.rates.expm1(), 0)};
+  }
+
+  RateOutcome settle_again(RateGoal goal, const Uplink& from) {
+    goal.aims *= (from.sinr > 0).cast<double>();
+    HardenedRates rates(*model_);
+    const Array allowed = (from.weights > 0).cast<double>();
+    return climb(rates, goal,
+                 start_rates(rates, goal, {nullptr, from.weights, from.powers}, Precision::full, allowed),
+                 effort_.tol);
+  }
+
+  // Raises all SINRs by the largest factor.
+  Result highest_along(const Uplink& uplink) {
+    const double tol = count_positive(floors_) > 0 ? std::min(effort_.tol, floor_allowance) : effort_.tol;
+    Allocation found = maximize_least_sinr(*model_, limits_, uplink.sinr, uplink,
+                                           {before_writing * tol, effort_.max_passes, effort_.on_pass});
+    passes_ += found.passes;
+    if (found.gap <= effort_.tol) found.stop = Stop::converged;
+    return write(found, effort_.tol);
+  }
+
+  // The SINRs may lie on the very edge of the limits, where rounding can put them out of reach. If no solve
+  // for them is certified, the ascent's own directions are written.
+  Result cheapest_near(const RateGoal& goal, const Uplink& uplink) {
+    Result result;
+    for (const double backoff : sinr_backoffs) {
+      const Array sinr = (uplink.sinr * (1 - backoff)).max(floors_.derived());
+      result = cheapest_for(with_targets(problem_, sinr), uplink);
+      if (result.stop == Stop::converged) break;
+    }
+    if (result.stop != Stop::converged)
+      result = write({uplink, model_->point_of(uplink), {}, 0, 1, Stop::lost_in_rounding}, effort_.tol);
+    if (!has_precoder(result)) return result;
+    const Array amplitudes = to_array(result.antenna_power).sqrt();
+    result.value /= goal.law->value(amplitudes) * goal.law->watts_per_unit() +
+                    goal.network->serving(to_array(result.user_rates)).power(amplitudes);
+    return result;
+  }
+
+  // Meets the targets with the least power on the same antennas.
+  Result cheapest_for(const Problem& reached, const Uplink& uplink) {
+    use_model_of(reached);
+    Goal goal = make_goal(reached, *model_, context_);
     // However few passes the caller allows, this solve needs enough to end within the limits.
     goal.max_passes = std::max(goal.max_passes, default_passes(Function::solve_sinr, Method::newton));
-    Goal narrowed = goal;
-    narrowed.antennas = positive_entries(found.uplink.weights);
-    Run run(model, narrowed);
-    const Point near = model.point_of(found.uplink);
-    Outcome outcome = solve_by_newton(run, {near.weights, {}, near.duals});
-    if (outcome.stop == Stop::converged) outcome = search_locally({model, goal}, network, outcome);
+    goal.antennas = positive_entries(uplink.weights);
+    Run run(*model_, goal);
+    const Point near = model_->point_of(uplink);
+    const Outcome outcome = solve_by_newton(run, {near.weights, {}, near.duals});
     passes_ += outcome.passes;
-    if (!outcome.best.valid() || outcome.stop == Stop::infeasible) return fail(model);
-    Result result = report_rates(model, outcome, reached);
-    result.value /= network_watts(outcome.best, *goal.cost.law, network);
-    return result;
+    if (!outcome.best.valid() || outcome.stop == Stop::infeasible) return fail();
+    return report_rates(outcome, reached);
   }
 
   Problem problem_;  // with targets of 1
@@ -258,6 +332,8 @@ class Maximizer {
   Indices antennas_;
   Array weights_, floors_;  // of the users
   Effort effort_;
+  std::unique_ptr<Sinr> model_;
+  Limits limits_;  // in the caller's units
   Index passes_ = 0;
 };
 

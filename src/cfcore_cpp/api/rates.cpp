@@ -4,8 +4,9 @@
 
 #include "api/functions.hpp"
 #include "api/report.hpp"
-#include "goals/receiver_aps.hpp"
-#include "goals/receiver_rates.hpp"
+#include "goals/rate_search.hpp"
+#include "goals/rate_start.hpp"
+#include "models/rates/tracked.hpp"
 #include "models/sinr/model.hpp"
 
 namespace cfcore {
@@ -31,7 +32,7 @@ double to_three_digits(double factor) {
 
 // One problem, with the users whom its schedule serves.
 class RateSolve {
-  using Kind = ReceiverGoal::Kind;
+  using Kind = RateGoal::Kind;
 
  public:
   RateSolve(const Problem& problem, const Deployment& deployment, const Call& call, const Context& context)
@@ -54,7 +55,6 @@ class RateSolve {
     if (!options_.network.empty() && !goal_.fills_limits())
       goal_.network = make_network(problem, options_.network,
                                    [&](Index row, Index n) { return deployment.may_serve(row, n); });
-    goal_.max_sets = options_.max_sets;
   }
 
   Result run(Purpose purpose) {
@@ -71,15 +71,17 @@ class RateSolve {
     }
     if (found.stop == Stop::out_of_range || found.stop == Stop::infeasible)
       return fail(found.stop, unheard_user_);
-    if (goal_.network && purpose == Purpose::answer && found.value > 0) {
-      found = choose_aps(model_, goal_, std::move(found), effort_);
+    // Without a network, exclusion keeps its last trial as the answer.
+    const bool may_be_kept = purpose == Purpose::answer || (!goal_.network && goal_.fills_limits());
+    if (may_be_kept && found.value > 0) {
+      found = search_rates(model_, goal_, std::move(found), effort_, options_.max_sets);
       passes_ += found.passes;
     }
     return write(in_full_precision(std::move(found)));
   }
 
  private:
-  RateOutcome climb(const ReceiverGoal& goal, RateOutcome from, const Effort& effort) {
+  RateOutcome climb(const RateGoal& goal, RateOutcome from, const Effort& effort) {
     RateOutcome found = ascend(model_, goal, std::move(from), effort);
     passes_ += found.passes;
     return found;
@@ -87,16 +89,15 @@ class RateSolve {
 
   // In single precision if that is worth it and can hold the numbers. It stops as infeasible for a user who
   // has no channel.
-  RateOutcome climb_from(const ReceiverGoal& goal, const Number* precoder, const Reals& weights,
-                         const Effort& effort) {
+  RateOutcome climb_from(const RateGoal& goal, const RateStart& from, const Effort& effort) {
     if (layout_.bundles() >= least_single_bundles && effort.tol >= least_single_tol) {
-      RateOutcome start = start_rates(model_, goal, precoder, weights, Precision::single);
+      RateOutcome start = start_rates(model_, goal, from, Precision::single);
       if (suits_single(goal, start.at)) {
         RateOutcome found = climb(goal, std::move(start), effort);
         if (found.stop != Stop::out_of_range) return found;
       }
     }
-    RateOutcome start = start_rates(model_, goal, precoder, weights, Precision::full);
+    RateOutcome start = start_rates(model_, goal, from, Precision::full);
     const Array gains = model_.mean_gains(start.at);
     if (!gains.allFinite()) return {};
     const Indices unheard =
@@ -106,11 +107,12 @@ class RateSolve {
     start.stop = Stop::infeasible;
     return start;
   }
-  RateOutcome climb_from_callers_start(const ReceiverGoal& goal, const Effort& effort) {
-    return climb_from(goal, options_.initial_precoder, options_.initial, effort);
+  RateStart callers_start() const { return {options_.initial_precoder, to_array(options_.initial)}; }
+  RateOutcome climb_from_callers_start(const RateGoal& goal, const Effort& effort) {
+    return climb_from(goal, callers_start(), effort);
   }
 
-  bool suits_single(const ReceiverGoal& goal, RatePoint& at) {
+  bool suits_single(const RateGoal& goal, RatePoint& at) {
     const auto is_moderate = [](const Array& values) {
       return (values.log().abs() < std::log(single_range)).all();
     };
@@ -125,7 +127,7 @@ class RateSolve {
   RateOutcome in_full_precision(RateOutcome found) {
     const bool was_single = found.at.is_single();
     model_.to_double(found.at);
-    if (goal_.kind == Kind::sum_rate || goal_.kind == Kind::efficiency)
+    if (goal_.is_sum())
       model_.scale_powers(found.at,
                           Array((found.rates > negligible_rate * found.rates.maxCoeff()).cast<double>()));
     model_.update_receivers(found.at);
@@ -141,15 +143,14 @@ class RateSolve {
 
   // Of all target rates, by max-min.
   RateOutcome highest_factor() {
-    RateOutcome start =
-        start_rates(model_, goal_, options_.initial_precoder, options_.initial, Precision::full);
+    RateOutcome start = start_rates(model_, goal_, callers_start(), Precision::full);
     const Array start_amplitudes = model_.amplitudes(start.at);
-    ReceiverGoal fairest{Kind::min_rate, goal_.aims, goal_.limits, goal_.law, std::nullopt};
+    RateGoal fairest{Kind::min_rate, goal_.aims, goal_.limits, goal_.law, std::nullopt};
     if (!fairest.limits.any()) fairest.limits.antenna = Array::Constant(problem_.antennas, infinity);
     const Array ceilings = fairest.limits.ceilings();
     fairest.limits.antenna =
         (ceilings < infinity).select(fairest.limits.antenna, unlimited_rise * start_amplitudes.maxCoeff());
-    return climb_from(fairest, nullptr, {}, {reach_tol, effort_.max_passes, effort_.on_pass});
+    return climb_from(fairest, {}, {reach_tol, effort_.max_passes, effort_.on_pass});
   }
 
   // Max-min has met the targets that the first ascent missed. If a second one fails too, that is the answer.
@@ -173,7 +174,7 @@ class RateSolve {
   double retry_factor(double reached) {
     std::optional<double> met;
     double factor = 0;
-    ReceiverGoal lower = goal_;
+    RateGoal lower = goal_;
     for (const double share : retry_shares) {
       factor = to_three_digits(share * reached);
       lower.aims = Array(factor * asked_) * std::log(2.0);  // rounded as in the caller's retry
@@ -233,10 +234,10 @@ class RateSolve {
   const Problem& problem_;
   const Context& context_;
   const Options& options_;
-  RateModel model_;
+  TrackedRates model_;
   const StreamLayout& layout_;
   Effort effort_;
-  ReceiverGoal goal_;
+  RateGoal goal_;
   Array asked_;  // the caller's rates or weights
   Index passes_ = 0, unheard_user_ = -1;
 };

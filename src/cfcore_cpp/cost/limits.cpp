@@ -61,9 +61,16 @@ void Limits::fill(const Array& pull, Array& amplitudes) const {
 double Limits::largest_trace(const Array& weights) const {
   Array power = antenna.square();
   for (const Budget& budget : budgets) {
+    double room = budget.limit * budget.limit;
+    Index lightest = 0;
+    budget.of(weights).minCoeff(&lightest);
+    if (power[budget.first + lightest] >= room) {  // the usual case, which needs no sorting
+      power.segment(budget.first, budget.size).setZero();
+      power[budget.first + lightest] = room;
+      continue;
+    }
     Indices order = all_indices(budget.size);
     sort_descending(order, -budget.of(weights));
-    double room = budget.limit * budget.limit;
     for (const Index i : order) room -= power[budget.first + i] = std::min(power[budget.first + i], room);
   }
   return (power / weights).sum();

@@ -40,7 +40,7 @@ struct Network {
 
   // What one more bit/s/Hz for each user draws.
   Array traffic_power(const Array& weights) const {
-    return times(transposed(traffic), (sum_per_ap(weights) > 0).cast<double>());
+    return transposed_times(traffic, (sum_per_ap(weights) > 0).cast<double>());
   }
 
   Array sum_per_ap(const Array& values) const {

@@ -12,7 +12,7 @@ struct Effort {
   double tol;
   Index max_passes;
   std::function<void(const Progress&)> on_pass = {};
-  bool certifies = true;  // which only a pass in double precision does
+  bool certifies = true;  // false for a rough answer, which needs no pass in double precision
 };
 
 // The best precoder that an iteration has found within the limits.
@@ -50,5 +50,9 @@ class BeamPasses {
 // that stays below its limits would get an ever larger weight, so each ends where its share of the trace is
 // negligible beside `tol`.
 Array weights_to_fill(const Limits& limits, const Array& weights, const Array& amplitudes, double tol);
+
+// A budget has one price, but long steps would magnify any difference between its antennas' weights. So this
+// gives them one weight, unless the `plain` step holds some at limits of their own.
+void share_budgets_prices(const Limits& limits, const Array& plain, Array& weights);
 
 }  // namespace cfcore

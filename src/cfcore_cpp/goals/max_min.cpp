@@ -11,9 +11,12 @@ namespace cfcore {
 namespace {
 
 class MaxMin {
-  static constexpr int patience = 100;           // passes without progress
-  static constexpr double near_rounding = 100;   // a gap of fewer rounding errors is blamed on them
-  static constexpr double retreat_error = 1e-5;  // what a retreat aims at
+  static constexpr int patience = 100;          // passes without progress
+  static constexpr double near_rounding = 100;  // a gap of fewer rounding errors is blamed on them
+  // Slack limits keep this share of the gap, not of `tol`. So a lower `tol` only takes the same steps
+  // further.
+  static constexpr double gap_share = 0.3, widest_gap = 1e-2;
+  static constexpr double retreat_error = 1e-5;                          // what a retreat aims at
   static constexpr double deepest_retreat = 1e-4, least_retreat = 1e-2;  // its factor on the power
 
  public:
@@ -50,7 +53,9 @@ class MaxMin {
     sent /= std::pow(limits_.load(amplitudes).maxCoeff(), 2);
     const double error_factor = beams.error_factor();
     error_ = beams.error;
-    const double lower = (beams.downlink_sinr(sent) / targets).minCoeff() / error_factor;
+    // Whoever certifies the answer measures it once it is written.
+    const double lower =
+        (beams.downlink_sinr(sent) / targets).minCoeff() / (effort_.certifies ? 1 : error_factor);
     const double upper =
         (beams.uplink_sinr(powers, at_.weights) / targets).maxCoeff() * error_factor / share_;
     const double gap = 1 - lower / upper;
@@ -65,8 +70,10 @@ class MaxMin {
       best_.uplink.sinr = (at_.powers > 0).select(lower * targets_, 0);
     }
 
-    at_.weights = lengths_.next(
-        at_.weights, weights_to_fill(limits_, at_.weights, amplitudes / std::sqrt(share_), effort_.tol));
+    const Array plain = weights_to_fill(limits_, at_.weights, amplitudes / std::sqrt(share_),
+                                        gap_share * std::min(record_.distance, widest_gap));
+    at_.weights = lengths_.next(at_.weights, plain);
+    share_budgets_prices(limits_, plain, at_.weights);
     const Perron uplink = balance(transposed(beams.coupling), beams.uplink_noise(at_.weights),
                                   beams.noise / (share_ * limits_.largest_trace(at_.weights)), targets);
     put(at_.powers, beams.users, uplink.vector * beams.noise);

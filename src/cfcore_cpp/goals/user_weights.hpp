@@ -1,16 +1,27 @@
 // Moves the users' weights w, so that a whole step of the powers would reach the goal: give the users their
-// aims, or use up the limits. See "The weights" in docs/how-it-works/rates.md.
+// aims or floors, or use up the limits. See "The weights" in docs/how-it-works/rates.md.
 #pragma once
 
-#include "goals/receiver_rates.hpp"
+#include "goals/rate_goal.hpp"
 
 namespace cfcore {
 
 // Moves w towards those at which the present powers are the best.
-void fit_user_weights(RateModel& model, const ReceiverGoal& goal, RatePoint& at);
+void fit_user_weights(RateModel& model, const RateGoal& goal, RatePoint& at);
 
-// Moves w, and takes a step of the powers that `damping` shortens. Returns as RateModel::step_powers does.
-double power_round(RateModel& model, const ReceiverGoal& goal, const Array& aims, RatePoint& at,
-                   double damping, double tol);
+// A few steps of the powers in which w stays as it is.
+void step_powers_at_fixed_prices(RateModel& model, RatePoint& at);
+
+struct PowerRound {
+  const Array& aims;
+  std::optional<double> trace;           // to be used up
+  Array surcharges = {}, ceilings = {};  // as in PowerReach, or empty
+  double damping = 1;                    // shortens the step
+  double tol = 1e-4;
+  double least_base = 0.1;  // factor on the base weights, where floors want more power than there is
+};
+
+// Moves w, and takes a step of the powers. Returns as RateModel::step_powers does.
+double power_round(RateModel& model, const RateGoal& goal, RatePoint& at, const PowerRound& round);
 
 }  // namespace cfcore

@@ -23,6 +23,10 @@ std::unique_ptr<SinrKernel> sinr_kernel(const KernelContext& context, const Depl
   return std::make_unique<Central>(context, deployment);
 }
 
+std::unique_ptr<PowerKernel> power_kernel(const KernelContext& context, const StreamLayout& layout) {
+  return std::make_unique<BundlePowers<double>>(context, layout);
+}
+
 std::unique_ptr<RateKernel> rate_kernel(const KernelContext& context, const StreamLayout& layout,
                                         const Deployment& deployment, Precision precision) {
   if (precision == Precision::full) return std::make_unique<Bundled<double>>(context, layout, deployment);
@@ -32,7 +36,8 @@ std::unique_ptr<RateKernel> rate_kernel(const KernelContext& context, const Stre
 }  // namespace
 
 const Kernels& kernels() {
-  static constexpr Kernels table{add_product, factor_columns, zero_forcing_kernel, sinr_kernel, rate_kernel};
+  static constexpr Kernels table{add_product, factor_columns, zero_forcing_kernel,
+                                 sinr_kernel, power_kernel,   rate_kernel};
   return table;
 }
 

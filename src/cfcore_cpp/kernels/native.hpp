@@ -23,6 +23,7 @@ struct MatrixProduct {
 // The table only hands these on, so it needs no more of the models than their names.
 class ZeroForcingKernel;
 class SinrKernel;
+class PowerKernel;
 class RateKernel;
 struct Deployment;
 struct StreamLayout;
@@ -34,6 +35,7 @@ struct Kernels {
   bool (*factor_columns)(double* matrix, Index stride, Index rows, Index columns, Interrupt& interrupt);
   std::unique_ptr<ZeroForcingKernel> (*zero_forcing_kernel)(const KernelContext& context);
   std::unique_ptr<SinrKernel> (*sinr_kernel)(const KernelContext& context, const Deployment& deployment);
+  std::unique_ptr<PowerKernel> (*power_kernel)(const KernelContext& context, const StreamLayout& layout);
   std::unique_ptr<RateKernel> (*rate_kernel)(const KernelContext& context, const StreamLayout& layout,
                                              const Deployment& deployment, Precision precision);
 };

@@ -42,6 +42,14 @@ Array times(const Matrix& matrix, const Array& vector) {
   return product;
 }
 
+Array transposed_times(const Matrix& matrix, const Array& vector) {
+  Array product(matrix.cols());
+  for (Index j = 0; j < matrix.cols(); ++j) product[j] = dot(&matrix(0, j), vector.data(), matrix.rows());
+  return product;
+}
+
+Array row_sums(const Matrix& matrix) { return times(matrix, Array::Ones(matrix.cols())); }
+
 void add_outer(Matrix& sum, double factor, const Matrix& left, const Matrix& right) {
   kernels().add_product({left.rows(), right.rows(), left.cols(), factor, left.data(), left.rows(),
                          right.data(), 1, right.rows(), sum.data(), sum.rows()});

@@ -14,6 +14,8 @@ Matrix scaled(Matrix matrix, const Array& factors);
 Matrix transposed(const Matrix& matrix);
 
 Array times(const Matrix& matrix, const Array& vector);
+Array transposed_times(const Matrix& matrix, const Array& vector);
+Array row_sums(const Matrix& matrix);
 // sum += factor * left * right^T
 void add_outer(Matrix& sum, double factor, const Matrix& left, const Matrix& right);
 void add_outer(Matrix& sum, double factor, const Array& left, const Array& right);

@@ -20,16 +20,19 @@ struct Uplink {
   Array weights;  // for each antenna
   Array powers;   // for each user; zero leaves them out
   Array sinr;     // about what each user will get, which keeps rounding small
+  // Empty, or positive for users who get a little power only to learn their direction. Their rounding does
+  // not count.
+  Array is_probe = {};
 };
 
 struct Beams {
   // The noise that each direction gathers in the uplink, where an antenna's is one over its weight.
   Array uplink_noise(const Array& weights) const {
-    return times(transposed(power), (weights > 0).select(weights.inverse(), 0));
+    return transposed_times(power, (weights > 0).select(weights.inverse(), 0));
   }
   Array uplink_sinr(const Array& powers, const Array& weights) const {
     const Array sent = powers / noise;
-    return sent / (times(transposed(coupling), sent) + uplink_noise(weights));
+    return sent / (transposed_times(coupling, sent) + uplink_noise(weights));
   }
   Array downlink_sinr(const Array& sent) const { return sent / (times(coupling, sent) + noise); }
 
@@ -43,6 +46,8 @@ struct Beams {
   Matrix power;             // (antennas, users)
   double error = infinity;  // relative, from rounding
   Point point;              // the weights and duals with which `Model::evaluate` has these directions
+  Matrix leakage = {};      // the part of the coupling that comes through estimation errors
+  Uplink uplink = {};       // that they were made for
 };
 
 }  // namespace cfcore

@@ -40,6 +40,7 @@ class Model {
   Index antennas() const { return units_.channel.antennas; }
   const Units& units() const { return units_; }
   Interrupt& interrupt() const { return interrupt_; }
+  KernelContext context() { return {units_.channel, precoder_, threads_, interrupt_, chunks_}; }
 
  protected:
   // `effort` is the arithmetic of a pass, over that of zero forcing.
@@ -50,7 +51,6 @@ class Model {
   Array unpriced(const Array& weights) const { return weights / units_.price.square(); }
   // About so many subcarriers, or all if that saves little.
   Sample sample_of(std::optional<Index> subcarriers, Index number) const;
-  KernelContext context() { return {units_.channel, precoder_, threads_, interrupt_, chunks_}; }
 
   Units units_;
   Precoder precoder_;

@@ -83,7 +83,8 @@ Result serve_whom_possible(Problem problem, const Options& options, const Attemp
     passes += result.iterations;
   }
   result.iterations = passes;
-  if (problem.served != scheduled) result.served = std::move(problem.served);
+  // A goal may have left out more users, and then has said so.
+  if (problem.served != scheduled && result.served.empty()) result.served = std::move(problem.served);
   return result;
 }
 

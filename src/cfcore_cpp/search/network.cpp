@@ -60,13 +60,4 @@ NetworkOutcome search_network(Instance exact, Instance sample, const Network& ne
   return {search.finish(), proven};
 }
 
-Outcome search_locally(Instance exact, const Network& network, const Outcome& start) {
-  const SearchRules rules;
-  SetSearch search(exact, network, rules, start);
-  LocalSearch local(search, exact, search.start_choice());
-  local.descend();
-  local.finish();
-  return search.finish();
-}
-
 }  // namespace cfcore

@@ -18,7 +18,4 @@ inline constexpr Index provable_aps = 16;
 NetworkOutcome search_network(Instance exact, Instance sample, const Network& network, const Outcome& start,
                               const SearchRules& rules);
 
-// The local search alone, from a certified solve on any APs.
-Outcome search_locally(Instance exact, const Network& network, const Outcome& start);
-
 }  // namespace cfcore

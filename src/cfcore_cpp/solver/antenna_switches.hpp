@@ -16,6 +16,7 @@ class AntennaSwitches {
 
   // Without those that are only on trial.
   Array paid_amplitudes(const Array& amplitudes) const { return (on_trial_ > 0).select(0, amplitudes); }
+  void scale(double factor) { on_trial_ *= factor; }  // as the weights have been
   // Whether all that are off have been tried near the end, and found useless.
   bool are_settled(const Array& weights) const;
   // Amends the next pass's weights. `slopes` are over the marginal costs, and `power` is (antennas, users).

@@ -167,7 +167,7 @@ class MeanFieldProblem {
     const Array move =
         solve_ball_qp(whole, 1 - pick(now_.slopes, antennas) + times(response, amplitudes - start),
                       -amplitudes, most - amplitudes, amplitudes, balls, accuracy, 1e-9, interrupt_);
-    Array rescaling = -times(transposed(normals), move);
+    Array rescaling = -transposed_times(normals, move);
     solve_positive_definite(curvature, rescaling, interrupt_);
     scales_ = (scales_ + rescaling).max(scales_ / 2);
 

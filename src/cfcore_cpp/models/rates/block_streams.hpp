@@ -24,6 +24,7 @@ struct StreamTables {
         disturbances(block.depth() * streams),
         sinrs(disturbances),
         earlier_sinrs(disturbances),
+        charged(streams),
         costs(streams),
         trial(streams),
         planned(streams),
@@ -35,6 +36,7 @@ struct StreamTables {
   Vec change = {};         // of the term, by the last of those steps
   // For each entry. A disturbance is interference and noise, and the last holds the SINRs before a step.
   Vector<Vec> disturbances, sinrs, earlier_sinrs;
+  Vector<Vec> charged;       // for each stream, its price with the surcharge
   Vector<Vec> costs, trial;  // scratch space for each stream
   Vector<PlannedPower> planned;
   StreamGains<Real> gains;
@@ -112,6 +114,7 @@ struct BlockStreams {
   }
 
   const StreamLayout& layout;
+  Index number;  // of the block
   StreamTables<Real>& tables;
   Vec* powers;  // for each stream
   Vec* knees;   // for each entry, or null

@@ -1,12 +1,10 @@
-// Runs the steps over all blocks of bundles, on several threads.
+// Runs the steps of the directions over all blocks of bundles, on several threads.
 #pragma once
 
 #include <optional>
 
+#include "models/rates/bundle_powers.hpp"
 #include "models/rates/bundle_solver.hpp"
-#include "models/rates/direction_steps.hpp"
-#include "models/rates/knees.hpp"
-#include "models/rates/power_steps.hpp"
 
 namespace cfcore {
 
@@ -16,7 +14,6 @@ class Bundled final : public RateKernel {
   using Entry = Complex<Real>;
   using Block = BundleBlock<Real>;
   using View = BlockStreams<Real>;
-  static constexpr Index couplings_per_chunk = 512;  // in vectors: less work is not worth a thread's task
 
  public:
   Bundled(const KernelContext& context, const StreamLayout& layout, const Deployment& deployment)
@@ -27,20 +24,18 @@ class Bundled final : public RateKernel {
         users_(layout.users()),
         streams_(layout.streams()),
         stride_(padded(channel_.antennas)),
-        blocks_(cut_into_blocks<Real>(layout)),
-        packed_(total_depth() * channel_.users, channel_.antennas),
-        receivers_(total_depth() * streams_, most_rows(layout)),
-        last_weighted_(total_depth() * streams_, most_rows(layout)),
-        last_plain_(total_depth() * streams_, most_rows(layout)),
-        solvers_(context.executor.size()) {
-    tables_.reserve(blocks_.size());
-    for (const Block& block : blocks_) tables_.emplace_back(block, streams_);
-  }
+        powers_(context, layout),
+        blocks_(powers_.blocks()),
+        packed_(powers_.total_depth() * channel_.users, channel_.antennas),
+        receivers_(powers_.total_depth() * streams_, most_rows(layout)),
+        last_weighted_(powers_.total_depth() * streams_, most_rows(layout)),
+        last_plain_(powers_.total_depth() * streams_, most_rows(layout)),
+        solvers_(context.executor.size()) {}
+
+  PowerKernel& powers() override { return powers_; }
 
   Streams start(const double* weights, const Number* earlier, double power_scale) override {
     Streams streams = make_streams();
-    if (has_knees())
-      std::fill_n(lanes_of(streams.knees), total_depth() * streams_, Vec::all(1 + layout_.max_sinr));
     for_each_job(streams, {weights, nullptr},
                  [&](BundleSolver<Real>& solver, const BundleJob<Real>& job, const View& view) {
                    solver.start(job);
@@ -69,26 +64,20 @@ class Bundled final : public RateKernel {
                       sizeof(narrow));
           Real values[Vec::count];
           std::copy_n(narrow, Vec::count, values);
-          lanes_of(streams.*part)[to + i] = Vec::load(values);
+          lanes_of<Real>(streams.*part)[to + i] = Vec::load(values);
         }
       };
       const Index directions = 2 * streams_ * stride_;
       copy(&Streams::directions, wide * directions, b * directions, directions);
       copy(&Streams::powers, wide * streams_, b * streams_, streams_);
-      if (has_knees())
+      if (!streams.knees.empty())
         copy(&Streams::knees, wide_blocks[wide].offset * streams_, blocks_[b].offset * streams_,
              blocks_[b].depth() * streams_);
     });
     return streams;
   }
 
-  void scale_powers(Streams& streams, const double* by_user) const override {
-    Vec* const powers = lanes_of(streams.powers);
-    for (Index i = 0; i < length(blocks_) * streams_; ++i)
-      powers[i] = by_user[layout_.user_of_stream[i % streams_]] * powers[i];
-  }
-
-  Vector<double> receive(Streams& streams, const double* weights) override {
+  Vector<double> update_receivers(Streams& streams, const double* weights) override {
     for_each_job(streams, {weights, nullptr},
                  [&](BundleSolver<Real>& solver, const BundleJob<Real>& job, const View& view) {
                    solver.keep_directions(job);
@@ -96,94 +85,32 @@ class Bundled final : public RateKernel {
                    view.measure(view.powers);
                    DirectionSteps<Real>::forget(view.tables);
                  });
-    return scaled_rates(streams, 1);
+    return powers_.scaled_rates(streams, 1);
   }
 
-  Step step_directions(Streams& streams, RatePrices prices, bool has_momentum, double share) override {
+  RateStep step_directions(Streams& streams, RatePrices prices, const DirectionPace& pace) override {
     for_each_job(streams, prices,
                  [&](BundleSolver<Real>& solver, const BundleJob<Real>& job, const View& view) {
-                   DirectionSteps<Real>::plan(view, has_momentum);
+                   DirectionSteps<Real>::plan(view, pace);
                    solver.step_directions(job, view.tables.step);
                    solver.find_receivers(job, view.powers, view.tables.gains);
-                   DirectionSteps<Real>::judge(view, has_momentum, share);
+                   DirectionSteps<Real>::judge(view, pace.has_momentum, pace.largest_share);
                  });
-    return sum_step(streams, nullptr, [](const View& view) { return view.tables.change; });
-  }
-
-  Vector<double> plan_powers(Streams& streams, const double* user_weights, const PowerReach& reach) override {
-    struct Least {
-      void operator+=(const Least& more) {
-        for (Index user = 0; user < length(factors); ++user)
-          factors[user] = std::min(factors[user], more.factors[user]);
-      }
-      Vector<double> factors;
-    };
-    const auto work = [&](Index begin, Index end, int) {
-      Vector<Vec> lanes(users_, Vec::all(infinity));
-      for (Index b = begin; b < end; ++b)
-        PowerSteps<Real>::plan(view_of(streams, b, user_weights), reach, lanes.data());
-      Least least{Vector<double>(users_, infinity)};
-      for (Index user = 0; user < users_; ++user) {
-        for (int lane = 0; lane < Vec::count; ++lane)
-          least.factors[user] = std::min<double>(least.factors[user], lanes[user][lane]);
-      }
-      return least;
-    };
-    return context_.sum_chunks<Least>(length(blocks_), light_chunks(), work).factors;
-  }
-
-  Vector<double> response(Streams& streams, const double* factors, bool with_rates) override {
-    return mean_over_blocks(streams, nullptr, response_parts * users_, [&](const View& view, Vec* sums) {
-      PowerSteps<Real>::add_response(view, factors, with_rates, sums);
-    });
-  }
-
-  Step step_powers(Streams& streams, const double* user_weights, const double* factors,
-                   double share) override {
-    return sum_step(streams, user_weights,
-                    [&](const View& view) { return PowerSteps<Real>::take(view, factors, share); });
-  }
-
-  void step_knees(Streams& streams, double share) override {
-    mean_over_blocks(streams, nullptr, 0, [&](const View& view, Vec*) { Knees<Real>::step(view, share); });
-  }
-
-  double knee_slack(Streams& streams, const double* user_weights) override {
-    return mean_over_blocks(streams, user_weights, 1, [](const View& view, Vec* sum) {
-      *sum = *sum + view.tables.size * Knees<Real>::slack(view);
-    })[0];
-  }
-
-  bool trim_powers(Streams& streams) override {
-    return mean_over_blocks(streams, nullptr, 1, [](const View& view, Vec* trimmed) {
-             if (Knees<Real>::trim(view)) *trimmed = Vec::all(1);
-           })[0] > 0;
-  }
-
-  Vector<double> scaled_rates(Streams& streams, double factor) override {
-    return mean_over_blocks(streams, nullptr, users_,
-                            [&](const View& view, Vec* rates) { view.add_rates(rates, factor); });
-  }
-
-  Vector<double> gains(Streams& streams) override {
-    return mean_over_blocks(streams, nullptr, users_, [](const View& view, Vec* sums) {
-      view.for_each_entry([&](Index entry, Index j) {
-        sums[view.user(j)] = sums[view.user(j)] + view.tables.gains.gain[entry];
-      });
-    });
+    return powers_.sum_step(streams, nullptr, [](const View& view) { return view.tables.change; });
   }
 
   Table antenna_power(Streams& streams) override {
     Table power(channel_.antennas, users_);
-    power.values = mean_over_blocks(streams, nullptr, length(power.values), [&](const View& view, Vec* sums) {
-      const Rows<Real> directions = directions_of(streams, &view.tables - tables_.data());
-      for (Index j = 0; j < streams_; ++j) {
-        const Vec sent = view.tables.size * view.powers[j];
-        const Entry* const v = directions[j];
-        Vec* const own = sums + view.user(j) * channel_.antennas;
-        for (const Index n : active_->antennas) own[n] = own[n] + v[n].norm() * sent;
-      }
-    });
+    power.values =
+        powers_.mean_over_blocks(streams, nullptr, length(power.values), [&](const View& view, Vec* sums) {
+          const Rows<Real> directions = directions_of(streams, view.number);
+          for (Index j = 0; j < streams_; ++j) {
+            const Vec sent = view.tables.size * view.powers[j];
+            const Entry* const v = directions[j];
+            Vec* const own = sums + view.user(j) * channel_.antennas;
+            for (const Index n : active_->antennas) own[n] = own[n] + v[n].norm() * sent;
+          }
+        });
     return power;
   }
 
@@ -192,7 +119,7 @@ class Bundled final : public RateKernel {
     context_.executor.run(length(blocks_), [&](Index b, int) {
       const Block& block = blocks_[b];
       const Rows<Real> directions = directions_of(streams, b);
-      const Vec* const powers = view_of(streams, b, nullptr).powers;
+      const Vec* const powers = powers_.view_of(streams, b, nullptr).powers;
       Vector<Vec> amplitudes(streams_);
       Indices columns(streams_);
       for (Index j = 0; j < streams_; ++j) {
@@ -221,61 +148,19 @@ class Bundled final : public RateKernel {
     for (Index user = 0; user < layout.users(); ++user) most = std::max(most, layout.rows_of(user));
     return most;
   }
-  Index total_depth() const { return blocks_.back().offset + blocks_.back().depth(); }
-  // For the steps that do not read the channel.
-  Index light_chunks() const { return total_depth() * streams_ * streams_ / couplings_per_chunk; }
-  bool has_knees() const { return layout_.max_sinr < infinity; }
   Index column_of(Index stream) const {
     const Index user = layout_.user_of_stream[stream];
     return layout_.first_row[user] + stream - layout_.first_stream[user];
   }
 
   Streams make_streams() const {
-    const auto room_for = [](Index vectors) { return Vector<std::byte>(vectors * sizeof(Vec)); };
-    return {std::is_same_v<Real, float> ? Precision::single : Precision::full,
-            room_for(2 * length(blocks_) * streams_ * stride_), room_for(length(blocks_) * streams_),
-            room_for(has_knees() ? total_depth() * streams_ : 0)};
+    Streams streams = powers_.make_streams();
+    streams.directions.resize(length(blocks_) * streams_ * stride_ * sizeof(Entry));
+    return streams;
   }
-  static Vec* lanes_of(Vector<std::byte>& values) { return reinterpret_cast<Vec*>(values.data()); }
   Rows<Real> directions_of(Streams& streams, Index b) const {
     return {reinterpret_cast<Entry*>(streams.directions.data()) + b * streams_ * stride_, stride_};
   }
-  View view_of(Streams& streams, Index b, const double* user_weights) {
-    return {layout_, tables_[b], lanes_of(streams.powers) + b * streams_,
-            has_knees() ? lanes_of(streams.knees) + blocks_[b].offset * streams_ : nullptr, user_weights};
-  }
-
-  // Calls body(view, sums) for each block, and divides each of the `count` sums by the number of subcarriers.
-  template <class Body>
-  Vector<double> mean_over_blocks(Streams& streams, const double* user_weights, Index count, Body body) {
-    struct Means {
-      void operator+=(const Means& more) { add_to(values, more.values); }
-      Vector<double> values;
-    };
-    const auto work = [&](Index begin, Index end, int) {
-      Vector<Vec> sums(count);
-      for (Index b = begin; b < end; ++b) body(view_of(streams, b, user_weights), sums.data());
-      Means means{Vector<double>(count)};
-      const double share = 1 / static_cast<double>(channel_.subcarriers);
-      for (Index i = 0; i < count; ++i) means.values[i] = share * sum_of(sums[i]);
-      return means;
-    };
-    return context_.sum_chunks<Means>(length(blocks_), light_chunks(), work).values;
-  }
-
-  // `take` returns the change of a block's terms.
-  template <class Take>
-  Step sum_step(Streams& streams, const double* user_weights, Take take) {
-    Vector<double> sums =
-        mean_over_blocks(streams, user_weights, users_ + 1, [&](const View& view, Vec* own) {
-          own[users_] = own[users_] + view.tables.size * magnitude(take(view));
-          view.add_rates(own);
-        });
-    const double change = sums.back();
-    sums.pop_back();
-    return {std::move(sums), change};
-  }
-
   // The channel is packed again whenever the antennas of positive weight have changed.
   template <class Body>
   void for_each_job(Streams& streams, RatePrices prices, Body body) {
@@ -305,7 +190,7 @@ class Bundled final : public RateKernel {
       if (!solvers_[thread])
         solvers_[thread] =
             make_pooled<BundleSolver<Real>>(context_, layout_, deployment_, blocks_[0].depth());
-      body(*solvers_[thread], job, view_of(streams, b, prices.user_weights));
+      body(*solvers_[thread], job, powers_.view_of(streams, b, prices.user_weights));
     });
   }
 
@@ -338,8 +223,8 @@ class Bundled final : public RateKernel {
   const StreamLayout& layout_;
   const Deployment& deployment_;
   Index users_, streams_, stride_;  // the last is that of the directions' rows
-  Vector<Block> blocks_;
-  Vector<StreamTables<Real>> tables_;  // for each block
+  BundlePowers<Real> powers_;
+  const Vector<Block>& blocks_;
   std::optional<ActiveAntennas> active_;
   OwnedRows<Real> packed_, receivers_, last_weighted_, last_plain_;
   Vector<std::shared_ptr<BundleSolver<Real>>> solvers_;  // one for each thread

@@ -25,19 +25,24 @@ class DirectionSteps {
   }
 
   // The price of interference to a stream is the derivative of its weighted utility.
-  CFCORE_KERNEL static void plan(const BlockStreams<Real>& block, bool has_momentum) {
+  CFCORE_KERNEL static void plan(const BlockStreams<Real>& block, const DirectionPace& pace) {
     StreamTables<Real>& tables = block.tables;
     DirectionStep<Real>& step = tables.step;
     const Vec followed = smaller((1 / bundle_share) * step.share, Vec::all(1));
     block.for_each_entry([&](Index entry, Index j) {
-      const Vec worth = block.signal_worth(entry, j);
-      const Vec root_price = root(worth * larger(tables.sinrs[entry], Vec::all(least_priced_sinr)));
+      const Vec sinr =
+          pace.makes_room ? tables.sinrs[entry] * tables.disturbances[entry] : tables.sinrs[entry];
+      const Vec worth = pace.makes_room ? block.weight(j) / (1 + sinr) : block.signal_worth(entry, j);
+      Vec price = worth * larger(sinr, Vec::all(least_priced_sinr));
+      if (pace.makes_room)
+        price = where(sinr > 0, block.powers[j] * tables.gains.price[j] * tables.inverse_size, price);
+      const Vec root_price = root(price);
       step.root_price[entry] = followed * root_price + (1 - followed) * step.root_price[entry];
       step.pull[entry] = block.entries() == block.streams()
                              ? Vec::all(1)
                              : worth * (Smallest<Real>::amplitude + root(tables.gains.gain[entry]));
     });
-    if (!has_momentum) tables.streak = Vec::all(0);
+    if (!pace.has_momentum) tables.streak = Vec::all(0);
     step.momentum = smaller(tables.streak / (momentum_delay + tables.streak), Vec::all(most_momentum));
   }
 

@@ -35,7 +35,6 @@ struct StreamLayout {
 
 // The streams of all bundles, in a form that only a kernel of their precision reads.
 struct Streams {
-  Precision precision = Precision::full;
   Vector<std::byte> directions, powers;
   Vector<std::byte> knees;  // as in Utility; empty without max_sinr
 };
@@ -52,32 +51,59 @@ struct RatePrices {
 struct PowerReach {
   double most;
   const double* usual_rates;
+  const double* surcharges = nullptr;  // for each user, on the price of a watt
+  // For each user, the most that a stream may send. A share of it then stands in for the usual rate's power.
+  const double* ceilings = nullptr;
 };
 
-// RateModel says what each function does. Results that hold a value for each user are means over the
-// subcarriers.
-class RateKernel {
+// How to take a step of the directions.
+struct DirectionPace {
+  bool has_momentum = false;
+  double largest_share = 1;  // of a whole step
+  double accuracy = 1;       // relative, beyond which rounding does not matter
+  // A stream that interference drowns puts almost no price on it, so the others would never make room. With
+  // this, its price is what the stream pays for its own power, as in an uplink with the same powers.
+  bool makes_room = false;
+};
+
+// What the directions give, in the mean over each bundle's subcarriers. A column is a bundle.
+struct StreamLinks {
+  Table gain, price;   // a row for each stream; the price is v^H X^-1 v
+  Table coupling;      // row j S + i: what stream i does to stream j
+  Table leakage = {};  // the part of that which no direction can avoid, if it is known
+};
+
+struct RateStep {
+  Vector<double> rates;
+  double change;
+};
+
+// The steps that need no more of the directions than their links. RateModel says what each does. Results that
+// hold a value for each user are means over the subcarriers.
+class PowerKernel {
  public:
-  struct Step {
-    Vector<double> rates;
-    double change;
-  };
   static constexpr Index response_parts = 4;  // the change of the rates, the trace, and the slope of each
 
-  virtual ~RateKernel() = default;
+  virtual ~PowerKernel() = default;
 
-  // An earlier precoder may be null. Its powers are multiplied by `power_scale`.
-  virtual Streams start(const double* weights, const Number* earlier, double power_scale) = 0;
-  virtual Streams from_single(const Streams& streams) const = 0;
-  virtual void scale_powers(Streams& streams, const double* by_user) const = 0;
+  virtual Streams make_streams() const = 0;  // without directions or power
+  virtual Table powers(Streams& streams) = 0;
+  virtual void set_powers(Streams& streams, const double* powers) = 0;
+  virtual RateStep rescale(Streams& streams, double factor) = 0;
+  virtual void take_bundles(Streams& streams, const Streams& from, const double* is_taken) const = 0;
 
-  virtual Vector<double> receive(Streams& streams, const double* weights) = 0;
-  virtual Step step_directions(Streams& streams, RatePrices prices, bool has_momentum, double share) = 0;
+  // For directions from elsewhere, on one bundle of one subcarrier. A step needs the prices of interference,
+  // and ends with the new links and the old directions' prices. Without those it is no step, but a new start.
+  virtual Vector<double> interference_prices(Streams& streams, const double* user_weights,
+                                             const DirectionPace& pace) = 0;
+  virtual RateStep set_links(Streams& streams, const double* user_weights, const StreamLinks& links,
+                             const double* last_prices, double share) = 0;
+
   virtual Vector<double> plan_powers(Streams& streams, const double* user_weights,
                                      const PowerReach& reach) = 0;
   virtual Vector<double> response(Streams& streams, const double* factors, bool with_rates) = 0;
-  virtual Step step_powers(Streams& streams, const double* user_weights, const double* factors,
-                           double share) = 0;
+  virtual RateStep step_powers(Streams& streams, const double* user_weights, const double* factors,
+                               double share) = 0;
 
   virtual void step_knees(Streams& streams, double share) = 0;
   virtual double knee_slack(Streams& streams, const double* user_weights) = 0;
@@ -85,7 +111,22 @@ class RateKernel {
 
   virtual Vector<double> scaled_rates(Streams& streams, double factor) = 0;
   virtual Vector<double> gains(Streams& streams) = 0;  // summed over each user's streams
-  virtual Table antenna_power(Streams& streams) = 0;   // (antennas, users)
+  virtual Vector<double> terms(Streams& streams, const double* user_weights) = 0;
+  virtual StreamLinks links() const = 0;
+};
+
+// The directions and the receivers of users who track their channel.
+class RateKernel {
+ public:
+  virtual ~RateKernel() = default;
+
+  virtual PowerKernel& powers() = 0;
+  // An earlier precoder may be null. Its powers are multiplied by `power_scale`.
+  virtual Streams start(const double* weights, const Number* earlier, double power_scale) = 0;
+  virtual Streams from_single(const Streams& streams) const = 0;
+  virtual Vector<double> update_receivers(Streams& streams, const double* weights) = 0;  // returns the rates
+  virtual RateStep step_directions(Streams& streams, RatePrices prices, const DirectionPace& pace) = 0;
+  virtual Table antenna_power(Streams& streams) = 0;  // (antennas, users)
   // Stream j of a user gets the column of their row j, times `magnitude`.
   virtual void write(Streams& streams, double magnitude) = 0;
 };

@@ -1,5 +1,5 @@
-// The rates of receivers that know their channel on each subcarrier, for precoders that are constant over
-// bundles. A user's rate is the sum over their streams of ln(1 + SINR), in the mean over all subcarriers.
+// The rates of users whose streams have directions and powers. A user's rate is the sum over their streams of
+// ln(1 + SINR), in the mean over all subcarriers. Subclasses find the directions.
 //
 // With a weight w for each user and a price 1 / x for a watt on each antenna, each step here raises
 //
@@ -9,20 +9,30 @@
 // stream's power is what its bundle would add to the caller's watts if it covered all subcarriers.
 #pragma once
 
-#include "cfcore/types.hpp"
-#include "linalg/arrays.hpp"
+#include <memory>
+
+#include "models/beams.hpp"
 #include "models/rates/kernel.hpp"
-#include "runtime/thread_group.hpp"
 
 namespace cfcore {
 
 // All that fixes a precoder, and the prices at which it was found.
 struct RatePoint {
-  bool is_single() const { return streams.precision == Precision::single; }
+  bool is_single() const { return precision == Precision::single; }
 
-  Array weights;       // x
-  Array user_weights;  // w
-  Streams streams;
+  Precision precision = Precision::full;
+  Array weights = {};       // x
+  Array user_weights = {};  // w
+  Array base_weights = {};  // what w would be without floors
+  Streams streams = {};
+  std::shared_ptr<const Beams> beams = {};  // the directions of the hardening bound
+};
+
+// What is known of an earlier result. Each part may be missing.
+struct RateStart {
+  const Number* precoder = nullptr;
+  Array weights = {};
+  Array uplink_powers = {};  // as in Uplink
 };
 
 // Per user, were their w multiplied by some factor: what the next step of the powers would give.
@@ -31,36 +41,41 @@ struct Response {
   Array rate_slopes, trace_slopes;  // by the logarithm of the factor
 };
 
-StreamLayout make_layout(const Problem& problem, const Receivers& receivers);
-
 class RateModel {
  public:
-  // The problem's users are rows. It refers to the deployment.
-  RateModel(const Problem& problem, const Receivers& receivers, const Deployment& deployment,
-            Precoder precoder, int threads, Interrupt& interrupt);
+  virtual ~RateModel() = default;
 
   const StreamLayout& layout() const { return layout_; }
-  const Channel& channel() const { return channel_; }
+  Index antennas() const { return antennas_; }
+  // Then streams hardly compete for them, and who is served follows from the prices.
+  bool has_many_antennas() const { return antennas_ > 4 * layout_.streams(); }
   // The most that each user can have: infinite without max_sinr, and zero if they are served nowhere.
   Array highest_rates() const;
   // The share of the subcarriers that serve each user, times their streams.
   Array mean_streams() const;
   bool has_knees() const { return layout_.max_sinr < infinity; }
 
-  // Fills the streams. Their directions are the right singular vectors of each user's rows, stacked over a
-  // bundle, and their powers are 1. An earlier precoder, if there is one, gives its own.
-  void start(RatePoint& at, const Number* earlier, Precision precision);
-  // `update_receivers` must follow each of these three. The first takes the streams to double precision.
-  void to_double(RatePoint& at);
+  // Each user's SNR for a watt on antennas of these weights, without interference.
+  virtual Array lone_gains(const Array& weights) = 0;
+
+  // Fills the streams at the point's weights and precision. False if it leaves every power at 1. `trace` is
+  // what the limits allow, or 0 if they need not be used up.
+  virtual bool start(RatePoint& at, const RateStart& from, double trace) = 0;
+  // `update_receivers` must follow each of these five.
+  virtual void to_double(RatePoint& at) = 0;
+  void set_powers(RatePoint& at, const Matrix& powers);
   void scale_powers(RatePoint& at, const Array& by_user);
   void scale_powers(RatePoint& at, double factor);
+  void take_bundles(RatePoint& at, const RatePoint& from, const Array& is_taken);
 
-  // Finds the receivers. All that follows is for the point that was last given to this, or stepped.
-  void update_receivers(RatePoint& at);
+  // All that follows is for the point that was last given to this, or stepped.
+  virtual void update_receivers(RatePoint& at) = 0;
   // Each returns by how much it has changed the sum above, in absolute terms for each bundle. The second
   // takes this share of the planned step, after it has multiplied w by the factors.
-  double step_directions(RatePoint& at, bool has_momentum, double largest_share = 1);
+  virtual double step_directions(RatePoint& at, const DirectionPace& pace) = 0;
   double step_powers(RatePoint& at, const Array& factors, double share);
+
+  void rescale(RatePoint& at, double factor);  // all powers, while the receivers stay
 
   // Prepares a step of the powers. Returns the factor on each w below which that user would get no power.
   Array plan_powers(RatePoint& at, const PowerReach& reach);
@@ -79,22 +94,21 @@ class RateModel {
   Array scaled_rates(RatePoint& at, double factor);  // with all powers multiplied by it
   // Each user's gain, in the mean over their streams and subcarriers.
   Array mean_gains(RatePoint& at);
-  Matrix antenna_power(RatePoint& at);  // (antennas, users)
-  Array amplitudes(RatePoint& at) { return antenna_power(at).rowwise().sum().array().sqrt(); }
-  void write(RatePoint& at);
+  Matrix powers(RatePoint& at);  // (streams, bundles)
+  Array terms(RatePoint& at);    // each bundle's part of the sum above
+  virtual StreamLinks links(RatePoint& at) { return kernel(at).links(); }
+  virtual Matrix antenna_power(RatePoint& at) = 0;  // (antennas, users)
+  Array amplitudes(RatePoint& at) { return row_sums(antenna_power(at)).sqrt(); }
+
+ protected:
+  RateModel(StreamLayout layout, Index antennas) : layout_(std::move(layout)), antennas_(antennas) {}
+
+  virtual PowerKernel& kernel(const RatePoint& at) = 0;
+  double note(const RateStep& step);  // keeps its rates, and returns its change
 
  private:
-  RateKernel& kernel(Precision precision);
-  RateKernel& kernel(const RatePoint& at) { return kernel(at.streams.precision); }
-  double note(const RateKernel::Step& step);
-
   StreamLayout layout_;
-  const Deployment& deployment_;
-  Channel channel_;
-  double watts_scale_;  // Q if the caller's watts are sums over the subcarriers, and 1 if they are means
-  ThreadGroup threads_;
-  KernelContext context_;
-  std::unique_ptr<RateKernel> single_kernel_, full_kernel_;  // each is made when it is first needed
+  Index antennas_;
   Array rates_;
 };
 

@@ -14,6 +14,8 @@ class PowerSteps {
   static constexpr double ceiling_over_cap = 1.5, ceiling_rise = 2, slope_at_ceiling = 0.1;
   // A share of a step never reaches zero, so a stream goes there once it has this share of the bundle's cost.
   static constexpr double negligible_cost = 1e-6;
+  static constexpr double usual_share = 0.03;        // of a ceiling from the limits
+  static constexpr double least_price_share = 0.05;  // that a negative surcharge leaves
 
  public:
   // A watt of stream j costs its price and the interference that it causes. Its best power makes that equal
@@ -25,7 +27,12 @@ class PowerSteps {
     StreamTables<Real>& tables = block.tables;
     const Index streams = block.streams();
     Vec* const costs = tables.costs.data();
-    std::copy_n(tables.gains.price.data(), streams, costs);
+    for (Index j = 0; j < streams; ++j) {
+      const Vec price = tables.gains.price[j];
+      costs[j] = tables.charged[j] =
+          allowed.surcharges ? larger(allowed.surcharges[block.user(j)] + price, least_price_share * price)
+                             : price;
+    }
     block.for_each_entry([&](Index entry, Index j) {
       const Vec price = block.signal_worth(entry, j) * tables.sinrs[entry];
       const Vec* const coupling = &tables.gains.coupling[entry * streams];
@@ -41,16 +48,19 @@ class PowerSteps {
         fall = fall + where(share < 1, 3 * share, share) * marginal * marginal;
       }
       const auto is_heard = smaller(fall, costs[j]) > 0;
+      const Index user = block.user(j);
       const Vec whole = worth / fall;
-      const Vec reach =
-          smaller(whole, allowed.most * (block.powers[j] + allowed.usual_rates[block.user(j)] * whole));
-      tables.planned[j] = {
-          where(is_heard, block.powers[j] - reach),
-          where(is_heard, reach * block.weight(j) * worth / costs[j]),
-          block.knees ? larger(ceiling_over_cap * block.power_for_max_sinr(j), ceiling_rise * block.powers[j])
-                      : Vec::all(infinity)};
+      Vec ceiling = Vec::all(allowed.ceilings ? allowed.ceilings[user] : infinity);
+      const Vec usual = allowed.ceilings ? usual_share * ceiling : allowed.usual_rates[user] * whole;
+      ceiling = larger(ceiling, block.powers[j]);
+      const Vec reach = smaller(whole, allowed.most * (block.powers[j] + usual));
+      if (block.knees)
+        ceiling = smaller(
+            ceiling, larger(ceiling_over_cap * block.power_for_max_sinr(j), ceiling_rise * block.powers[j]));
+      tables.planned[j] = {where(is_heard, block.powers[j] - reach),
+                           where(is_heard, reach * block.weight(j) * worth / costs[j]), ceiling};
       const auto& planned = tables.planned[j];
-      Vec& own = least[block.user(j)];
+      Vec& own = least[user];
       own = where(planned.slope > 0, smaller(own, -planned.offset / planned.slope), own);
     }
   }
@@ -85,7 +95,8 @@ class PowerSteps {
   CFCORE_KERNEL static Vec take(const BlockStreams<Real>& block, const double* factors, double share) {
     StreamTables<Real>& tables = block.tables;
     Vec* const trial = tables.trial.data();
-    const Vec cost = block.cost(block.powers);
+    const auto cost_of = [&](const Vec* sent) { return block.sum_over_streams(tables.charged.data(), sent); };
+    const Vec cost = cost_of(block.powers);
     block.remember_sinrs();
     Vec taken = Vec::all(share), change;
     for (int halving = 0; halving <= most_halvings; ++halving) {
@@ -93,10 +104,10 @@ class PowerSteps {
       for (Index j = 0; j < block.streams(); ++j) {
         const Vec wanted = tables.planned[j].at(factors[block.user(j)]);
         const Vec next = block.powers[j] + taken * (wanted - block.powers[j]);
-        trial[j] = where(next * tables.gains.price[j] < negligible, where(wanted > 0, next), next);
+        trial[j] = where(next * tables.charged[j] < negligible, where(wanted > 0, next), next);
       }
       block.measure(trial);
-      change = block.utility_change() + cost - block.cost(trial);
+      change = block.utility_change() + cost - cost_of(trial);
       const auto has_fallen = change < -Smallest<Real>::fall * cost;
       if (!holds_anywhere<Real>(has_fallen)) break;
       taken = where(has_fallen, (halving + 1 < most_halvings ? 0.5 : 0) * taken, taken);

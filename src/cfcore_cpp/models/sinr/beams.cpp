@@ -37,8 +37,9 @@ Point Sinr::point_of(const Uplink& uplink) const {
 Beams Sinr::beams(const Uplink& uplink, Precision precision) {
   Beams beams;
   beams.users = positive_entries(uplink.powers.min(lone_uplink_powers(uplink.weights).derived()));
+  beams.uplink = uplink;
+  if (beams.users.empty() || count_positive(uplink.weights) == 0) return beams;
   beams.point = point_of(uplink);
-  if (beams.users.empty()) return beams;
   Powers powers = static_cast<const Powers&>(*beams.point.duals);
   powers.downlink = Array::Ones(powers.uplink.size());
   const Array targets = demands_.targets;
@@ -55,17 +56,19 @@ Beams Sinr::beams(const Uplink& uplink, Precision precision) {
   const Array watts = (powers.weights * units_.amplitude_unit()).square();
   beams.noise = pick(found.links.normalised_uplink, beams.users) / signal;
   beams.coupling = submatrix(found.links.interference, beams.users);
+  beams.leakage = submatrix(to_matrix(found.sums.leakage), beams.users);
   beams.power.resize(antennas(), length(beams.users));
   for (Index j = 0; j < length(beams.users); ++j) {
     beams.coupling.col(j).array() /= signal;
+    beams.leakage.col(j).array() /= signal;
     beams.power.col(j) = watts * found.slope_terms.col(beams.users[j]).array();
   }
   // A gain is one minus an MSE, to which local processing adds a part for each AP. A variance is summed
   // around the MSE that was expected.
   const double parts = deployment_.local ? 2 * static_cast<double>(deployment_.aps()) : 1;
-  const double error =
-      epsilon(precision) *
-      (found.sums.condition + (parts / gain + deviation.square() / (gain * mse.abs())).maxCoeff());
+  Array errors = parts / gain + deviation.square() / (gain * mse.abs());
+  if (uplink.is_probe.size() > 0) errors = (pick(uplink.is_probe, beams.users) > 0).select(0, errors);
+  const double error = epsilon(precision) * (found.sums.condition + errors.maxCoeff());
   if (std::isfinite(error + beams.coupling.sum() + beams.noise.sum()) && std::isnormal(beams.power.sum()))
     beams.error = error;
   return beams;

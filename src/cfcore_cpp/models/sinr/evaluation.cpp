@@ -169,7 +169,7 @@ class Sinr::Evaluation {
     if (!(found.error < useless_error)) return escape_rounding();
 
     set_point(found, 1);
-    const Array noise = times(transposed(found.slope_terms), weights_);
+    const Array noise = transposed_times(found.slope_terms, weights_);
     if (point_.reach == Reach::met) return settle(found, noise, !task.hessian_antennas.empty());
     return seek_reach(found, noise);
   }

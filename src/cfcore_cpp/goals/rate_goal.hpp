@@ -1,34 +1,42 @@
-// A local optimum for receivers that track their channel. With R the users' rates and t the amplitudes:
+// What an ascent of rates seeks. With R the users' rates and t the amplitudes:
 //
 //   least_power   minimise f(t)                     with R >= the aims
 //   sum_rate      maximise aims^T R
 //   min_rate      maximise the least R / aim
 //   efficiency    maximise aims^T R / the network's watts
 //
-// all within the limits. Each pass steps the directions and the powers at given user weights w and prices 1 /
-// x, and moves these towards the multipliers of the problem. See "The weights" in docs/how-it-works/rates.md.
+// all within the limits, and the two sums with R >= the floors.
 #pragma once
 
 #include "cost/law.hpp"
+#include "cost/limits.hpp"
 #include "cost/network.hpp"
-#include "goals/iteration.hpp"
 #include "models/rates/model.hpp"
 
 namespace cfcore {
 
 inline constexpr double rate_rounding = 1e-12;  // by which a rate may fall short, as it must at max_sinr
 
-struct ReceiverGoal {
+inline constexpr double floor_margin = 2e-5;  // by which steps aim above the floors
+
+struct RateGoal {
   enum class Kind { least_power, sum_rate, min_rate, efficiency };
 
   bool fills_limits() const { return kind == Kind::sum_rate || kind == Kind::min_rate; }
+
+  bool is_sum() const { return kind == Kind::sum_rate || kind == Kind::efficiency; }
+  bool has_floors() const { return floors.size() > 0; }
 
   Kind kind;
   Array aims;     // for each user: a rate in nats, or a weight. Zero for one who is served nowhere.
   Limits limits;  // in roots of watts, and finite where they are to be filled
   std::shared_ptr<const AmplifierLaw> law;
   std::optional<Network> network;  // whose users are rows; for efficiency, and to choose APs for least power
-  Index max_sets = 0;              // the most sets of APs to try, or 0 for no limit
+  Array floors = {};               // empty, or a rate in nats for each user
+  Array shares = {};               // empty, or what each rate is multiplied by to give the user's traffic
+  // For a sum rate: whether the share of the power that passes the limits or stays unused must be within
+  // `tol`.
+  bool needs_exact_fill = false;
 };
 
 // A precoder within the limits.
@@ -36,7 +44,7 @@ struct RateOutcome {
   RatePoint at;
   Array allowed;  // positive for the antennas that may be on
   Array rates = {}, amplitudes = {};
-  // Of the goal, in nats. For least power it is one over the watts, or 0 if a rate is missed.
+  // Of the goal, in nats. For least power it is one over the watts. It is 0 if a rate or a floor is missed.
   double value = 0;
   double gap = infinity;  // the share by which further steps promise to change it
   Stop stop = Stop::out_of_range;
@@ -44,22 +52,15 @@ struct RateOutcome {
 };
 
 // Of the amplifiers, and of the network if the goal has one.
-double watts_of(const RateModel& model, const ReceiverGoal& goal, const Array& amplitudes,
-                const Array& rates);
-// As RateOutcome::value.
-double value_of(const RateModel& model, const ReceiverGoal& goal, const Array& amplitudes,
-                const Array& rates);
+double watts_of(const RateModel& model, const RateGoal& goal, const Array& amplitudes, const Array& rates);
+// What each user's power is worth to them at the margin, times that power. Zero for those whom a floor holds.
+Array worth_of_power(const RateModel& model, const RatePoint& at);
+// The watts that one more nat for each user draws.
+Array traffic_watts(const RateModel& model, const RateGoal& goal, const Array& amplitudes);
+// As RateOutcome::value, but floors are not checked.
+double value_of(const RateModel& model, const RateGoal& goal, const Array& amplitudes, const Array& rates);
 
 // The weights at which each antenna's price is what a watt costs its amplifier, times `per_watt`.
 Array weights_at_marginal_cost(const AmplifierLaw& law, const Array& amplitudes, double per_watt);
-
-// From an earlier precoder and its weights, either of which may be missing.
-RateOutcome start_rates(RateModel& model, const ReceiverGoal& goal, const Number* precoder,
-                        const Reals& weights, Precision precision);
-
-// The model must have updated the receivers of `from` last. Single precision is kept until the value swings.
-// With `to_beat`, it ends once the value is above that, or seems unable to get there.
-RateOutcome ascend(RateModel& model, const ReceiverGoal& goal, RateOutcome from, const Effort& effort,
-                   std::optional<double> to_beat = {});
 
 }  // namespace cfcore
