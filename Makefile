@@ -78,6 +78,7 @@ soak: $(VENV)/.installed
 	python tests/support/soak_network.py 5000
 	python tests/support/soak_maximize.py 10000
 	python tests/support/soak_rates.py 5000
+	python tests/support/soak_optima.py 1000
 
 test-sionna: $(VENV)/.testable
 	$(PIP) '$(TORCH)' $$($(call REQUIRED,['project']['optional-dependencies']['sionna']))

@@ -22,8 +22,8 @@ def knowledge(drop, **options):
     }
 
 
-def maximizer(objective, known):
-    return partial(cf.maximize, objective=objective, ap_power_limit=BUDGET, threads=2, **known)
+def maximizer(objective, known, library=cf):
+    return partial(library.maximize, objective=objective, ap_power_limit=BUDGET, threads=2, **known)
 
 
 def beside_a_free_solve(objective, known):
@@ -37,6 +37,18 @@ def beside_a_free_solve(objective, known):
 )
 def test_maximize_over_sinr(compare, drops, objective, at_most):
     compare((beside_a_free_solve(objective, knowledge(drop)) for drop in drops()), at_most=at_most)
+
+
+@pytest.mark.parametrize("objective", ["min_sinr", "sum_rate", "energy_efficiency"])
+@pytest.mark.parametrize("subcarriers", [1, 256])
+@pytest.mark.parametrize("is_estimated", [False, True])
+def test_objective_over_other_commit(other, compare, drops, objective, subcarriers, is_estimated):
+    def pair(drop):
+        exact = {"channel": np.asarray(drop.channel), "noise_power": drop.noise_power}
+        known = (knowledge(drop) if is_estimated else exact) | {"antennas_per_ap": 8}
+        return maximizer(objective, known), maximizer(objective, known, other)
+
+    compare(map(pair, drops(num_subcarriers=subcarriers)), at_most=1.5)
 
 
 def test_large_max_min_over_sinr(compare, drops, quick):

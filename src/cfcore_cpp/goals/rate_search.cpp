@@ -135,7 +135,7 @@ class RateSearch final : public SetMoves {
     return {take_if_better(users.best_), loss};
   }
 
-  bool try_fewer_antennas(const Array& weights) override {
+  bool try_these_antennas(const Array& weights) override {
     return can_serve(weights) && take_set() && try_on(weights, (weights > 0).cast<double>()).is_taken;
   }
 

@@ -89,7 +89,7 @@ LocalSearch::Move LocalSearch::try_aps(const Array& weights, Index joining, doub
   return move;
 }
 
-bool LocalSearch::try_fewer_antennas(const Array& weights) {
+bool LocalSearch::try_these_antennas(const Array& weights) {
   return try_antennas(search_.exact, positive_entries(weights), weights, search_.network.power(weights),
                       current().watts * (1 - least_saving))
       .is_taken;

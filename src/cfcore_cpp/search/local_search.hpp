@@ -32,7 +32,7 @@ class LocalSearch final : public SetMoves {
   double watts() const override { return current().watts; }
   bool is_exhausted() const override { return search_.is_exhausted(); }
   Move try_aps(const Array& weights, Index joining, double allowed_rise) override;
-  bool try_fewer_antennas(const Array& weights) override;
+  bool try_these_antennas(const Array& weights) override;
   Array promise_of_aps(Index leaving) override;
   void polish() override;
 

@@ -2,12 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace cfcore {
 namespace {
 
 constexpr Index newcomers_tried = 4;     // in place of each AP
 constexpr double costly_circuit = 0.05;  // of the network's power
+constexpr Index most_exchanged_antennas = 16;  // of an AP
 constexpr double least_change = 0.15;    // of an AP's amplitude, after which it may have other replacements
 
 }  // namespace
@@ -95,32 +97,56 @@ bool SetMoves::descend() {
   return !is_exhausted();
 }
 
-bool SetMoves::try_without_weakest(Index ap, Index count, Index skipped) {
-  const Network::Ap& own = network_.aps[ap];
-  const Array own_amplitudes = own.of(amplitudes());
-  Indices on = positive_entries(own_amplitudes);
-  if (skipped + count > length(on) || own.circuit_power == 0) return false;
-  sort_descending(on, -own_amplitudes);
-  Array trial = weights();
-  for (Index rank = skipped; rank < skipped + count; ++rank) trial[own.first + on[rank]] = 0;
-  return try_fewer_antennas(trial);
+Indices SetMoves::antennas_weakest_first(const Network::Ap& ap) const {
+  const Array own = ap.of(amplitudes());
+  Indices on = positive_entries(own);
+  sort_descending(on, -own);
+  for (Index& antenna : on) antenna += ap.first;
+  return on;
 }
 
-// At each AP the weakest antennas go, more at a time while that pays. Where circuits are costly, each of
-// the others is tried too.
+bool SetMoves::try_without_weakest(const Network::Ap& ap, Index count) {
+  const Indices on = antennas_weakest_first(ap);
+  if (count > length(on) || ap.circuit_power == 0) return false;
+  Array trial = weights();
+  for (Index rank = 0; rank < count; ++rank) trial[on[rank]] = 0;
+  return try_these_antennas(trial);
+}
+
+// Each of the others leaves, alone or in exchange for one that is off.
+bool SetMoves::try_other_antennas(const Network::Ap& ap) {
+  if (ap.circuit_power < costly_circuit * watts() || ap.size > most_exchanged_antennas || ap.switched_off > 0) return false;
+  const Indices on = antennas_weakest_first(ap);
+  const auto try_exchange = [&](Index leaving, Index joining) {
+    Array trial = weights();
+    const double weight = std::exchange(trial[leaving], 0);
+    if (joining != nobody) trial[joining] = weight;
+    return try_these_antennas(trial);
+  };
+  for (Index rank = 1; rank < length(on); ++rank) {
+    if (try_exchange(on[rank], nobody)) return true;
+  }
+  for (Index joining = ap.first; joining < ap.first + ap.size; ++joining) {
+    for (Index rank = 0; rank < length(on) && weights()[joining] == 0; ++rank) {
+      if (try_exchange(on[rank], joining)) return true;
+    }
+  }
+  return false;
+}
+
+// At each AP the weakest antennas go, more at a time while that pays. Where circuits are costly, few antennas
+// stay, and their amplitudes say little of which should.
 void SetMoves::switch_off_antennas() {
   for (bool improved = true; improved;) {
     improved = false;
-    for (const Index ap : aps_weakest_first()) {
+    for (const Index number : aps_weakest_first()) {
+      const Network::Ap& ap = network_.aps[number];
       for (Index count = 1; count > 0;) {
         const bool saved = try_without_weakest(ap, count);
         count = saved ? 2 * count : count / 2;
         improved = improved || saved;
       }
-      const Network::Ap& own = network_.aps[ap];
-      for (Index rank = 1; !improved && rank < own.size && own.circuit_power > costly_circuit * watts();
-           ++rank)
-        improved = try_without_weakest(ap, 1, rank);
+      improved = improved || try_other_antennas(ap);
     }
   }
 }

@@ -37,7 +37,7 @@ class SetMoves {
   // Each starts from these weights, and makes the move if it pays. The first may use all antennas of their
   // APs.
   virtual Move try_aps(const Array& weights, Index joining, double allowed_loss) = 0;
-  virtual bool try_fewer_antennas(const Array& weights) = 0;
+  virtual bool try_these_antennas(const Array& weights) = 0;
   // Higher for the APs that would better replace `leaving`. Empty if there is no telling.
   virtual Array promise_of_aps(Index leaving) = 0;
   // So that close rivals are compared with the current choice at its best.
@@ -56,7 +56,9 @@ class SetMoves {
   bool is_on(Index ap) const { return (network_.aps[ap].of(weights()) > 0).any(); }
   bool deserves_a_look(Index ap);
   bool exchange_aps();
-  bool try_without_weakest(Index ap, Index count, Index skipped = 0);
+  Indices antennas_weakest_first(const Network::Ap& ap) const;
+  bool try_without_weakest(const Network::Ap& ap, Index count);
+  bool try_other_antennas(const Network::Ap& ap);
 
   const Network& network_;
   std::map<Index, Indices> newcomers_;  // by the AP that leaves
