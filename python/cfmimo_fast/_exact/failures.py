@@ -71,7 +71,7 @@ def explain_stop(call: Call, status: str, gap: float, residual: float) -> str:
         what = "SINR shortfall" if call.is_sinr else "zero-forcing residual"
         fault = f"the {what} is {residual:.1e}, above {LARGEST_RESIDUAL:g}"
     elif call.objective and gap <= tol and status in ("stalled", "out_of_passes"):
-        fault = "no power is wasted at these SINRs, but they may be no local optimum"
+        fault = "no power is wasted at these SINRs, but they may not be a local optimum"
     else:
         fault = f"the gap is {gap:.1e}" + f", above {spelt('tol', tol)}" * (gap > tol)
     if (limits := _limit_names(call)) and not call.objective:

@@ -15,9 +15,9 @@ namespace cfcore {
 namespace {
 
 constexpr double floor_check_tol = 1e-2;  // a solve for the floors need only tell whether they can be met
-constexpr double returning_share = 1e-2;  // of a small weight or uplink power, where a warm start has none
 constexpr double negligible_tols = 0.01;  // of the sum, in `tol`: a user who gives less is not served
-// Max-min certifies a sum rate, and may lower all SINRs by its tolerance. Floors are raised by this much.
+// The last solve may lower all SINRs by its tolerance, so the ascent holds floors that are higher by this
+// much.
 constexpr double floor_allowance = 3e-5;
 constexpr double before_writing = 0.95;  // of `tol`; the rest is for the rounding of the written precoder
 constexpr int most_writes = 12;
@@ -65,7 +65,7 @@ class Maximizer {
     model_ = make_model(problem_);
     if (!model_->can_serve(antennas_)) return fail();
     limits_ = callers_limits(make_cost(problem_, *model_).limits, model_->units());
-    Result result = quantity_ == Quantity::min_sinr ? least_sinr() : most_rate();
+    Result result = quantity_ == Quantity::min_sinr ? least_sinr() : most_rate(floored);
     result.iterations = passes_;
     if (has_precoder(result) && result.served.empty()) result.served = std::move(floored.served);
     return result;
@@ -153,6 +153,7 @@ class Maximizer {
     if (point.residual > largest_residual) kept *= 1 - std::min(std::exchange(point.residual, 0), 0.99);
     point.certificate.gap = 1 - kept * (1 - found.gap);
     const Array sinr = kept * found.uplink.sinr;
+    point.residual = std::max(point.residual, (floors_ > 0).select(1 - sinr / floors_, 0).maxCoeff());
     if (found.stop == Stop::converged && (point.certificate.gap > tol || (sinr < floors_).any()))
       outcome.stop = Stop::lost_in_rounding;
     return report_rates(outcome, with_targets(problem_, sinr));
@@ -167,16 +168,9 @@ class Maximizer {
 
   // From an earlier result, or else with each antenna's weight at its limit.
   Allocation fairest(const Array& targets, const RateStart& from, const Effort& effort) {
-    const Array& given = from.weights;
-    Uplink uplink{given.size() > 0
-                      ? Array(given.max(returning_share * pick(given, positive_entries(given)).minCoeff()))
-                      : limits_.ceilings(),
-                  {},
-                  targets};
+    Uplink uplink{from.weights.size() > 0 ? from.all_weights() : limits_.ceilings(), {}, targets};
     uplink.powers = model_->lone_uplink_powers(uplink.weights) * targets;
-    if (from.uplink_powers.size() > 0)
-      uplink.powers =
-          (from.uplink_powers > 0 && targets > 0).select(from.uplink_powers, returning_share * uplink.powers);
+    if (from.uplink_powers.size() > 0) uplink.powers = from.all_uplink_powers(uplink.powers);
     Allocation found = maximize_least_sinr(*model_, limits_, targets, std::move(uplink), effort);
     passes_ += found.passes;
     return found;
@@ -212,28 +206,35 @@ class Maximizer {
     return found;
   }
 
-  // An ascent that cannot settle on the floors starts again from their max-min, which meets them if anything
-  // does.
-  RateOutcome local_optimum(const RateGoal& goal) {
-    HardenedRates rates(*model_);
-    const double tol = goal.network ? std::max(effort_.tol, rough_rate_tol) : effort_.tol;
-    RateOutcome found =
-        climb(rates, goal, start_rates(rates, goal, callers_start(), model_->first_precision()), tol);
-    const bool is_lost = found.value == 0 || found.stop == Stop::stalled;
-    if (is_lost && goal.has_floors() && limits_.any()) {
+  // A precoder that meets the floors: that of their max-min, which has the most room, or else the `floored`
+  // one.
+  Uplink meeting_floors(const Result& floored) {
+    if (limits_.any()) {
       const Allocation fair =
           fairest(floors_, {}, {std::min(effort_.tol, edge_tol), edge_passes, effort_.on_pass});
-      if (fair.value >= 1) {
-        const RateStart edge{nullptr, fair.uplink.weights, fair.uplink.powers};
-        RateOutcome start = start_rates(rates, goal, edge, Precision::full),
-                    again = climb(rates, goal, start, tol);
-        if (again.value >= found.value * (1 - effort_.tol)) found = std::move(again);
-        if (found.value == 0) {
-          start.rates = fair.uplink.sinr.log1p();
-          start.stop = Stop::stalled;
-          return start;
-        }
-      }
+      if (fair.value >= 1) return fair.uplink;
+    }
+    return {to_array(floored.weights), model_->normalised_uplink(to_array(floored.uplink_power)), floors_};
+  }
+
+  // An ascent that fails starts again: cold, and then from a precoder that meets the floors. That is also the
+  // last resort.
+  RateOutcome local_optimum(const RateGoal& goal, const Result& floored) {
+    HardenedRates rates(*model_);
+    const double tol = goal.network ? std::max(effort_.tol, rough_rate_tol) : effort_.tol;
+    const auto start_from = [&](const RateStart& from) {
+      return start_rates(rates, goal, from, model_->first_precision());
+    };
+    RateOutcome found = climb(rates, goal, start_from(callers_start()), tol);
+    if (found.value == 0 && !options_.initial.empty()) found = climb(rates, goal, start_from({}), tol);
+    if ((found.value == 0 || found.stop == Stop::stalled) && goal.has_floors()) {
+      const Uplink safe = meeting_floors(floored);
+      RateOutcome start = start_rates(rates, goal, {nullptr, safe.weights, safe.powers}, Precision::full);
+      RateOutcome again = climb(rates, goal, start, tol);
+      start.stop = again.stop == Stop::out_of_passes ? again.stop : Stop::stalled;
+      start.rates = safe.sinr.log1p();
+      if (again.value >= found.value * (1 - effort_.tol)) found = std::move(again);
+      if (found.value == 0) return start;
     }
     if (found.value == 0) return {};
     found = search_rates(rates, goal, std::move(found), effort_, options_.max_sets);
@@ -243,22 +244,26 @@ class Maximizer {
 
   // The SINRs of a local optimum become the targets of a convex problem, which certifies that no power is
   // wasted. Users who get nothing leave the schedule, since only then do they get exact zeros.
-  Result most_rate() {
+  Result most_rate(const Result& floored) {
     const RateGoal goal = rate_goal();
-    RateOutcome found = local_optimum(goal);
+    RateOutcome found = local_optimum(goal, floored);
     if (found.stop == Stop::out_of_range) return fail();
     Uplink uplink = uplink_of(goal, found);
-    // Local processing takes its means over subcarriers that have the same users, so it must settle again.
-    const bool depends_on_schedule = deployment_.local && !problem_.served.empty();
-    Index users = count_positive(goal.aims);
-    while (count_positive(uplink.sinr) < std::exchange(users, count_positive(uplink.sinr))) {
-      if (depends_on_schedule || !goal.network) use_model_of(with_targets(problem_, uplink.sinr));
-      if (!depends_on_schedule) break;
-      found = settle_again(goal, uplink);
-      if (found.value > 0) uplink = uplink_of(goal, found);
+    Stop stop = found.stop;
+    if (deployment_.local && !problem_.served.empty()) {
+      // Local processing takes its means over subcarriers that have the same users, so it must settle again.
+      for (Index users = count_positive(goal.aims); count_positive(uplink.sinr) < users;) {
+        users = count_positive(uplink.sinr);
+        use_model_of(with_targets(problem_, uplink.sinr));
+        found = settle_again(goal, uplink);
+        if (found.value > 0) uplink = uplink_of(goal, found);
+        if (stop == Stop::converged) stop = found.stop == Stop::out_of_range ? Stop::stalled : found.stop;
+      }
+    } else if (!goal.network && count_positive(uplink.sinr) < count_positive(goal.aims)) {
+      use_model_of(with_targets(problem_, uplink.sinr));
     }
     Result result = goal.network ? cheapest_near(goal, uplink) : highest_along(uplink);
-    if (result.stop == Stop::converged) result.stop = found.value > 0 ? found.stop : Stop::stalled;
+    if (result.stop == Stop::converged) result.stop = stop;
     return result;
   }
 
@@ -282,9 +287,12 @@ class Maximizer {
 
   // Raises all SINRs by the largest factor.
   Result highest_along(const Uplink& uplink) {
-    const double tol = count_positive(floors_) > 0 ? std::min(effort_.tol, floor_allowance) : effort_.tol;
-    Allocation found = maximize_least_sinr(*model_, limits_, uplink.sinr, uplink,
-                                           {before_writing * tol, effort_.max_passes, effort_.on_pass});
+    Effort effort{before_writing * effort_.tol, effort_.max_passes, effort_.on_pass};
+    if (count_positive(floors_) > 0) {  // they must hold however few passes the caller allows
+      effort.tol = std::min(effort.tol, before_writing * floor_allowance);
+      effort.max_passes = std::max(effort.max_passes, edge_passes);
+    }
+    Allocation found = maximize_least_sinr(*model_, limits_, uplink.sinr, uplink, effort);
     passes_ += found.passes;
     if (found.gap <= effort_.tol) found.stop = Stop::converged;
     return write(found, effort_.tol);
@@ -300,7 +308,7 @@ class Maximizer {
       if (result.stop == Stop::converged) break;
     }
     if (result.stop != Stop::converged)
-      result = write({uplink, model_->point_of(uplink), {}, 0, 1, Stop::lost_in_rounding}, effort_.tol);
+      result = write({uplink, model_->point_of(uplink), 0, 1, Stop::lost_in_rounding}, effort_.tol);
     if (!has_precoder(result)) return result;
     const Array amplitudes = to_array(result.antenna_power).sqrt();
     result.value /= goal.law->value(amplitudes) * goal.law->watts_per_unit() +

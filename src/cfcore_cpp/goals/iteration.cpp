@@ -5,31 +5,6 @@
 
 namespace cfcore {
 
-BeamPasses::BeamPasses(Model& model, const Effort& effort)
-    : model_(model), effort_(effort), precision_(model.first_precision()) {}
-
-Beams BeamPasses::measure(const Uplink& uplink, double distance) {
-  ++count_;
-  if (effort_.certifies) precision_.expect_to_certify(distance, effort_.tol);
-  if (!precision_.is_full()) {
-    Beams beams = model_.beams(uplink, Precision::single);
-    precision_.saw_directions(beams.error, distance, effort_.tol);
-    if (!precision_.is_full()) return beams;
-  }
-  return model_.beams(uplink, Precision::full);
-}
-
-void BeamPasses::report(const Beams& beams, double value, double gap) const {
-  if (!effort_.on_pass) return;
-  Progress progress;
-  progress.has_precoder = value > 0;
-  progress.value = value;
-  progress.gap = gap;
-  progress.antennas_on = count_positive(beams.point.weights);
-  progress.single_precision = !precision_.is_full();
-  effort_.on_pass(progress);
-}
-
 Array weights_to_fill(const Limits& limits, const Array& weights, const Array& amplitudes, double tol) {
   constexpr double negligible_share = 0.25;  // of `tol`, for all such antennas together
   const Array slopes = (weights > 0).select(amplitudes / weights, 0), ceilings = limits.ceilings();

@@ -10,6 +10,52 @@
 namespace cfcore {
 namespace {
 
+// Takes passes in single precision for as long as its rounding does not matter.
+class BeamPasses {
+ public:
+  BeamPasses(Model& model, const Effort& effort);
+
+  // `distance` is how far the iteration still is from its goal, relatively.
+  Beams measure(const Uplink& uplink, double distance);
+  // A value of zero means that the pass gave no precoder.
+  void report(const Beams& beams, double value, double gap) const;
+  // Whether the latest pass is exact enough to end on.
+  bool may_end() const { return precision_.is_full() || !effort_.certifies; }
+  Index count() const { return count_; }
+  bool exhausted() const { return count_ >= effort_.max_passes; }
+
+ private:
+  Model& model_;
+  const Effort& effort_;
+  PrecisionPolicy precision_;
+  Index count_ = 0;
+};
+
+BeamPasses::BeamPasses(Model& model, const Effort& effort)
+    : model_(model), effort_(effort), precision_(model.first_precision()) {}
+
+Beams BeamPasses::measure(const Uplink& uplink, double distance) {
+  ++count_;
+  if (effort_.certifies) precision_.expect_to_certify(distance, effort_.tol);
+  if (!precision_.is_full()) {
+    Beams beams = model_.beams(uplink, Precision::single);
+    precision_.saw_directions(beams.error, distance, effort_.tol);
+    if (!precision_.is_full()) return beams;
+  }
+  return model_.beams(uplink, Precision::full);
+}
+
+void BeamPasses::report(const Beams& beams, double value, double gap) const {
+  if (!effort_.on_pass) return;
+  Progress progress;
+  progress.has_precoder = value > 0;
+  progress.value = value;
+  progress.gap = gap;
+  progress.antennas_on = count_positive(beams.point.weights);
+  progress.single_precision = !precision_.is_full();
+  effort_.on_pass(progress);
+}
+
 class MaxMin {
   static constexpr int patience = 100;          // passes without progress
   static constexpr double near_rounding = 100;  // a gap of fewer rounding errors is blamed on them
@@ -66,7 +112,7 @@ class MaxMin {
     const bool is_decided = level && (lower >= *level || upper < *level);
     is_done_ = is_decided || (gap <= effort_.tol && passes_.may_end());
     if (is_done_ || lower > best_.value) {
-      best_ = {at_, beams.point, amplitudes, lower, gap};
+      best_ = {at_, beams.point, lower, gap};
       best_.uplink.sinr = (at_.powers > 0).select(lower * targets_, 0);
     }
 

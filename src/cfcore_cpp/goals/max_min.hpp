@@ -9,6 +9,15 @@
 
 namespace cfcore {
 
+// The best precoder that max-min has found within the limits.
+struct Allocation {
+  Uplink uplink;  // its `sinr` is what the users get, and zero for those who are left out
+  Point point;    // as in Beams
+  double value = 0, gap = infinity;
+  Stop stop = Stop::out_of_range;  // which it stays if none was found
+  Index passes = 0;
+};
+
 // The limits are in the caller's units, and finite. The targets are those of the users of `Model::beams`.
 // With a `level`, it ends as soon as it knows whether the factor can reach that.
 Allocation maximize_least_sinr(Model& model, const Limits& limits, const Array& targets, Uplink start,

@@ -26,10 +26,10 @@ class RateAscent {
   static constexpr double edge_limits_share = 0.7;   // of the prices, from which floors leave little room
   static constexpr double interference_free_share = 0.6, least_power_factor = 0.2;  // without surcharges
   static constexpr double linear_rate = 0.3;                                        // in nats
-  static constexpr double fill_tols = 1.5;         // by which an inexact fill counts
-  static constexpr Index last_passes = 50;         // before the caller's limit
-  static constexpr Index plain_passes = 3;         // before the directions get momentum
-  static constexpr double steps_ahead = 10;        // steps that each gain a little can still add up to much
+  static constexpr double fill_tols = 1.5;   // the factor on the share of the limits that is passed or unused
+  static constexpr Index last_passes = 50;   // before the caller's limit
+  static constexpr Index plain_passes = 3;   // before the directions get momentum
+  static constexpr double steps_ahead = 10;  // steps that each gain a little can still add up to much
   static constexpr double trial_steps_ahead = 4;   // for giving up on a value to beat
   static constexpr double margin_share = 0.25;     // of `tol`
   static constexpr double single_rounding = 1e-6;  // of an antenna's power
@@ -88,7 +88,7 @@ class RateAscent {
 
   // With few antennas for each stream, the first passes are spent on who is served, and say little.
   bool cannot_reach(double wanted, double before) const {
-    return now_.passes > (model_.has_many_antennas() ? 1 : plain_passes) &&
+    return now_.passes > (model_.has_many_antennas(now_.allowed) ? 1 : plain_passes) &&
            reached_ + trial_steps_ahead * std::abs(reached_ - before) < wanted;
   }
 
@@ -115,7 +115,7 @@ class RateAscent {
   std::optional<double> trace_to_use_up() const {
     if (goal_.fills_limits()) return goal_.limits.largest_trace(at_.weights);
     if (!goal_.has_floors() || !goal_.limits.any() || now_.passes < 2) return {};
-    const Array trace = (at_.weights > 0).select(now_.amplitudes.square() / at_.weights, 0);
+    const Array trace = trace_terms(now_.amplitudes, at_.weights);
     if (dot(trace, limits_share_) < edge_limits_share * trace.sum()) return {};
     const Array load = goal_.limits.tightened(floor_margin).load(now_.amplitudes);
     return trace.sum() +
@@ -150,7 +150,7 @@ class RateAscent {
     const double least_base = std::pow(largest_base_fall, steps_.power_share()) * base_before;
     // New directions can change the trace by more than the surcharged steps would make up for.
     if (goal_.fills_limits() && has_surcharges_ && !model_.has_knees())
-      model_.rescale(at_, *trace / (model_.amplitudes(at_).square() / at_.weights).sum());
+      model_.rescale(at_, *trace / trace_terms(model_.amplitudes(at_), at_.weights).sum());
     const Array ceilings = has_surcharges_ ? power_ceilings(model_, goal_, at_) : Array();
     for (int round = 0; round < power_rounds || needs_another_round(round); ++round) {
       const Array surcharge =
@@ -178,8 +178,8 @@ class RateAscent {
     return goal_.fills_limits() ? judge_filling(unsettled) : judge_at_cost(amplitudes, aims, unsettled);
   }
 
-  // As the hardening bound has. Over several, each has little of the power, and surcharges did more harm than
-  // good.
+  // The hardening bound has one too. Among several, each has so little of the power that surcharges only
+  // disturb.
   bool has_one_subcarrier() const { return model_.layout().first_subcarrier.back() == 1; }
 
   // The need shows in a swing, in users who pay much for their interference, or in a limit that is far
@@ -187,7 +187,7 @@ class RateAscent {
   bool needs_surcharges() const {
     if (!goal_.limits.any() || !goal_.is_sum() || !has_one_subcarrier()) return false;
     if (steps_.is_damped()) return true;
-    const double trace = (at_.weights > 0).select(now_.amplitudes.square() / at_.weights, 0).sum();
+    const double trace = trace_terms(now_.amplitudes, at_.weights).sum();
     return trace < interference_free_share * worth_of_power(model_, at_).sum() ||
            power_factor_ < least_power_factor;
   }
@@ -204,7 +204,7 @@ class RateAscent {
   Array judge_filling(double unsettled) {
     const double weighted = dot(at_.user_weights, model_.rates());
     const double unused =
-        goal_.limits.largest_trace(at_.weights) - (now_.amplitudes.square() / at_.weights).sum();
+        goal_.limits.largest_trace(at_.weights) - trace_terms(now_.amplitudes, at_.weights).sum();
     const double kept = goal_.kind == Kind::sum_rate ? dot(at_.user_weights, now_.rates)
                                                      : now_.value * dot(at_.user_weights, goal_.aims);
     now_.gap = (unsettled + std::abs(unused + weighted - kept)) / weighted;
@@ -305,7 +305,7 @@ class RateAscent {
   double power_factor_ = 1;                     // which scales `now_` into the limits
   double reached_ = 0;                          // the value, with any missing rate counted at its price
   double margin_ = margin_share * effort_.tol;  // by which steps aim above the rates and within the limits
-  double markup_ = 1;                           // the trace over the amplifiers' watts, which limits raise
+  double markup_ = 1;                           // about the factor by which the limits have raised the prices
   Matrix antenna_power_;                        // (antennas, users)
   Array slopes_;                                // over the marginal costs
 };

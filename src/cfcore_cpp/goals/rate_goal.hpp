@@ -44,7 +44,8 @@ struct RateOutcome {
   RatePoint at;
   Array allowed;  // positive for the antennas that may be on
   Array rates = {}, amplitudes = {};
-  // Of the goal, in nats. For least power it is one over the watts. It is 0 if a rate or a floor is missed.
+  // Of the goal, with rates in nats. For least power it is one over the watts. It is 0 if a rate or a floor
+  // is missed.
   double value = 0;
   double gap = infinity;  // the share by which further steps promise to change it
   Stop stop = Stop::out_of_range;
@@ -60,6 +61,10 @@ Array traffic_watts(const RateModel& model, const RateGoal& goal, const Array& a
 // As RateOutcome::value, but floors are not checked.
 double value_of(const RateModel& model, const RateGoal& goal, const Array& amplitudes, const Array& rates);
 
+// What each antenna's watts cost at its price. Their sum is the trace.
+inline Array trace_terms(const Array& amplitudes, const Array& weights) {
+  return (weights > 0).select(amplitudes.square() / weights, 0);
+}
 // The weights at which each antenna's price is what a watt costs its amplifier, times `per_watt`.
 Array weights_at_marginal_cost(const AmplifierLaw& law, const Array& amplitudes, double per_watt);
 

@@ -31,7 +31,7 @@ class RateSearch final : public SetMoves {
       : SetMoves(network),
         model_(model),
         goal_(goal),
-        aims_(goal.aims),
+        callers_aims_(goal.aims),
         effort_(effort),
         best_(std::move(from)),
         sets_left_(max_sets > 0 ? max_sets : std::numeric_limits<Index>::max()) {}
@@ -54,7 +54,7 @@ class RateSearch final : public SetMoves {
     if (goal_.network)
       from.allowed = (from.at.weights > 0).cast<double>();  // an ascent ignores their circuits
     RateOutcome settled = climb(std::move(from), effort_.tol, effort_.max_passes);
-    best_.stop = Stop::stalled;
+    best_.stop = settled.stop == Stop::out_of_passes ? settled.stop : Stop::stalled;
     if (settled.stop == Stop::converged || settled.value > best_.value) best_ = std::move(settled);
     const bool was_settled = first_ && first_->stop == Stop::converged && first_->gap <= effort_.tol;
     if (was_settled && (best_.stop != Stop::converged || best_.value < first_->value))
@@ -69,10 +69,11 @@ class RateSearch final : public SetMoves {
 
   RateOutcome climb(RateOutcome from, double tol, Index most_passes, std::optional<double> to_beat = {}) {
     model_.update_receivers(from.at);
-    RateOutcome found = ascend(model_, goal_, std::move(from),
-                               {std::max(tol, effort_.tol), std::min(most_passes, effort_.max_passes),
-                                effort_.on_pass, tol <= effort_.tol},
-                               to_beat);
+    const bool is_final = tol <= effort_.tol;
+    RateOutcome found = ascend(
+        model_, goal_, std::move(from),
+        {std::max(tol, effort_.tol), std::min(most_passes, effort_.max_passes), effort_.on_pass, is_final},
+        to_beat);
     passes_ += found.passes;
     return found;
   }
@@ -115,7 +116,8 @@ class RateSearch final : public SetMoves {
     const double brought = joining == nobody ? 0 : 1 / static_cast<double>(length(network.aps_on(weights)));
     if (goal_.kind != RateGoal::Kind::efficiency || std::max(1 - kept, brought) < upheaval)
       return try_on(weights, allowed);
-    if (model_.has_many_antennas()) return joining == nobody ? try_on(weights, allowed) : try_afresh(allowed);
+    if (model_.has_many_antennas(allowed))
+      return joining == nobody ? try_on(weights, allowed) : try_afresh(allowed);
     const Move move = try_on(weights, allowed);
     return move.is_taken ? move : try_afresh(allowed);
   }
@@ -242,46 +244,63 @@ class RateSearch final : public SetMoves {
     return terms.sum() > before + least && try_from(std::move(merged)).is_taken;
   }
 
-  // A link costs the same at any rate, so then every user is tried, and one who leaves, or falls to their
-  // floor, has no weight until they are tried again. Otherwise only the weakest is, for whom amplifiers may
-  // run at a low and inefficient power.
-  bool try_users() {
-    if (goal_.kind != RateGoal::Kind::efficiency) return false;
-    const bool has_links = goal_.network->link.sum() > 0;
-    const Array floors = goal_.has_floors() ? goal_.floors : Array(Array::Zero(aims_.size()));
+  // Of the users above their floors, the weakest first. Bits per joule may gain by losing the weakest, for
+  // whom amplifiers run at a low and inefficient power. Any of them may be the one to go if a link costs
+  // power at any rate, or if floors keep `try_streams` from choosing who gets the spare power.
+  Indices users_to_drop(const Array& floors) const {
+    const bool is_efficiency = goal_.kind == RateGoal::Kind::efficiency;
+    const bool tries_all =
+        has_costly_links() || (goal_.has_floors() && !model_.has_many_antennas(best_.allowed));
+    const bool has_others = count_positive(goal_.has_floors() ? goal_.aims : best_.rates) > 1;
+    if (!(is_efficiency || tries_all) || !has_others) return {};
     const Array worth = (best_.rates > (1 + rough_rate_tol) * floors).select(goal_.aims * best_.rates, 0);
     Indices users = positive_entries(worth);
     sort_descending(users, -worth);
-    if (count_positive(worth) < 2) users.clear();
-    if (!has_links && length(users) > 1) users.resize(1);
-    for (Index user = 0; user < aims_.size(); ++user) {
-      if (goal_.aims[user] < aims_[user]) users.push_back(user);
-    }
-    for (const Index user : users) {
-      if (!take_set()) break;
+    if (!tries_all && length(users) > 1) users.resize(1);
+    return users;
+  }
+  bool has_costly_links() const {
+    return goal_.kind == RateGoal::Kind::efficiency && goal_.network->link.sum() > 0;
+  }
+
+  // A user is dropped to their floor by taking their weight away. They get it back at once, unless their link
+  // costs power, which no ascent can see. Then their return is a move of its own.
+  bool try_users() {
+    if (!goal_.is_sum()) return false;
+    const Array floors = goal_.has_floors() ? goal_.floors : Array(Array::Zero(goal_.aims.size()));
+    for (const Index user : users_to_drop(floors)) {
+      if (!take_set()) return false;
       RateOutcome trial = best_;
-      toggle(user, trial.at);
-      const Array kept =
-          (goal_.aims > 0).select(1, (floors > 0).select(floors.expm1() / best_.rates.expm1(), 0));
+      set_aim(user, 0, trial.at);
+      Array kept = Array::Ones(floors.size());
+      kept[user] = std::expm1(floors[user]) / std::expm1(best_.rates[user]);
       model_.scale_powers(trial.at, kept);
       const bool is_taken = try_from(std::move(trial)).is_taken;
-      if (!is_taken || !has_links) toggle(user, best_.at, is_taken);
+      if (!is_taken) goal_.aims[user] = callers_aims_[user];
+      if (is_taken && !has_costly_links()) set_aim(user, callers_aims_[user], best_.at);
       if (is_taken) return true;
+    }
+    for (Index user = 0; user < floors.size(); ++user) {
+      if (goal_.aims[user] == callers_aims_[user] || !take_set()) continue;
+      RateOutcome trial = best_;
+      set_aim(user, callers_aims_[user], trial.at);
+      if (try_from(std::move(trial)).is_taken) return true;
+      goal_.aims[user] = 0;
     }
     return false;
   }
 
-  void toggle(Index user, RatePoint& at, bool sets_weights = true) {
-    goal_.aims[user] = aims_[user] - goal_.aims[user];
-    if (!sets_weights) return;
-    at.base_weights[user] = goal_.aims[user];
+  void set_aim(Index user, double aim, RatePoint& at) {
+    const double level = at.base_weights.sum() / goal_.aims.sum();
     const bool has_floor = goal_.has_floors() && goal_.floors[user] > 0;
-    at.user_weights[user] = std::max(goal_.aims[user], has_floor ? at.user_weights[user] : 0);
+    goal_.aims[user] = aim;
+    at.base_weights[user] = level * aim;
+    at.user_weights[user] = std::max(level * aim, has_floor ? at.user_weights[user] : 0);
   }
 
   RateModel& model_;
   RateGoal goal_;  // without the aims of users who have left
-  Array aims_;
+  Array callers_aims_;
   const Effort& effort_;
   RateOutcome best_;
   std::optional<RateOutcome> first_;  // once a move has been taken

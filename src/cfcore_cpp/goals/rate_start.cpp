@@ -12,7 +12,6 @@ namespace {
 constexpr int fitting_rounds = 4;             // that fit the user weights to an earlier precoder's powers
 constexpr double typical_sinr = 10;           // for bits per joule
 constexpr double highest_starting_rate = 50;  // of a stream, in nats, so that its SINR stays finite
-constexpr double unused_weight_share = 1e-2;  // of the least earlier weight, for an antenna that had none
 
 // The SINR of each stream that would give the target rates.
 Array starting_sinrs(const RateModel& model, const RateGoal& goal) {
@@ -24,7 +23,7 @@ Array starting_sinrs(const RateModel& model, const RateGoal& goal) {
 void choose_powers(RateModel& model, const RateGoal& goal, RatePoint& at) {
   if (goal.fills_limits()) {
     model.scale_powers(
-        at, goal.limits.largest_trace(at.weights) / (model.amplitudes(at).square() / at.weights).sum());
+        at, goal.limits.largest_trace(at.weights) / trace_terms(model.amplitudes(at), at.weights).sum());
     return;
   }
   // Without power the receivers are matched filters, whatever the unit of power is.
@@ -50,20 +49,18 @@ Array antennas_to_start_with(RateModel& model, const RateGoal& goal, const Array
 
 // For the goals that pay for power: prices at the amplifiers' marginal cost, unless there are earlier ones.
 // Without their precoder, only their ratios count.
-void choose_prices(RateModel& model, const RateGoal& goal, RatePoint& at, const Array& earlier,
-                   bool has_precoder) {
+void choose_prices(RateModel& model, const RateGoal& goal, RatePoint& at, const RateStart& from) {
   const bool has_targets = goal.kind == RateGoal::Kind::least_power;
   const Array amplitudes = model.amplitudes(at), gains = model.mean_gains(at);
-  const Array is_on = (at.weights > 0).cast<double>();
+  const Array first = at.weights, is_on = (first > 0).cast<double>();
   at.weights = is_on * weights_at_marginal_cost(
                            *goal.law, Array::Constant(amplitudes.size(), amplitudes.sum() / is_on.sum()),
                            has_targets ? 1 : value_of(model, goal, amplitudes, model.rates()));
-  if (earlier.size() > 0) at.weights = earlier * (has_precoder ? 1 : at.weights.sum() / earlier.sum());
+  if (from.weights.size() > 0)
+    at.weights = from.precoder ? from.weights : Array(first * (at.weights.sum() / first.sum()));
   // At a limit, a watt's price is at least what it is worth.
-  if (!has_targets && !has_precoder && goal.limits.holds_any(amplitudes)) {
-    const double trace = (at.weights > 0).select(amplitudes.square() / at.weights, 0).sum();
-    at.weights /= std::max(1.0, worth_of_power(model, at).sum() / trace);
-  }
+  if (!has_targets && !from.precoder && goal.limits.holds_any(amplitudes))
+    at.weights /= std::max(1.0, worth_of_power(model, at).sum() / trace_terms(amplitudes, at.weights).sum());
   if (has_targets)
     at.user_weights = (gains > 0).select((1 + starting_sinrs(model, goal)) / gains / at.weights.mean(), 0);
 }
@@ -82,10 +79,8 @@ RateOutcome start_rates(RateModel& model, const RateGoal& goal, const RateStart&
   if (allowed.size() == 0) allowed = antennas_to_start_with(model, goal, from.weights);
   RateOutcome start{{precision, allowed, goal.aims, goal.aims}, allowed};
   RatePoint& at = start.at;
-  const Array& earlier = from.weights;
-  if (earlier.size() > 0) {
-    at.weights =
-        allowed * earlier.max(unused_weight_share * (earlier > 0).select(earlier, infinity).minCoeff());
+  if (from.weights.size() > 0) {
+    at.weights = allowed * from.all_weights();
   } else if (goal.fills_limits()) {
     at.weights = goal.limits.ceilings().square();
   }
@@ -99,7 +94,7 @@ RateOutcome start_rates(RateModel& model, const RateGoal& goal, const RateStart&
 
   Array on_trial = Array::Zero(at.weights.size());
   if (!goal.fills_limits()) {
-    choose_prices(model, goal, at, earlier, from.precoder);
+    choose_prices(model, goal, at, from);
     // A user may have no other antennas than those that were off.
     on_trial = AntennaSwitches::add_trial_weights(allowed, at.weights);
     model.update_receivers(at);

@@ -4,11 +4,12 @@
 #pragma once
 
 #include "goals/rate_goal.hpp"
+#include "search/set_moves.hpp"
 
 namespace cfcore {
 
 struct StreamMove {
-  static constexpr Index nobody = -1;
+  static constexpr Index nobody = SetMoves::nobody;
 
   Index leaving, joining;
   double gain;  // a rough estimate, for the bundle's term of the Lagrangian

@@ -7,10 +7,10 @@
 namespace cfcore {
 namespace {
 
-constexpr Index newcomers_tried = 4;     // in place of each AP
-constexpr double costly_circuit = 0.05;  // of the network's power
+constexpr Index newcomers_tried = 4;           // in place of each AP
+constexpr double costly_circuit = 0.05;        // of the network's power
 constexpr Index most_exchanged_antennas = 16;  // of an AP
-constexpr double least_change = 0.15;    // of an AP's amplitude, after which it may have other replacements
+constexpr double least_change = 0.15;  // of an AP's amplitude, after which it may have other replacements
 
 }  // namespace
 
@@ -115,7 +115,8 @@ bool SetMoves::try_without_weakest(const Network::Ap& ap, Index count) {
 
 // Each of the others leaves, alone or in exchange for one that is off.
 bool SetMoves::try_other_antennas(const Network::Ap& ap) {
-  if (ap.circuit_power < costly_circuit * watts() || ap.size > most_exchanged_antennas || ap.switched_off > 0) return false;
+  if (ap.circuit_power < costly_circuit * watts() || ap.size > most_exchanged_antennas || ap.switched_off > 0)
+    return false;
   const Indices on = antennas_weakest_first(ap);
   const auto try_exchange = [&](Index leaving, Index joining) {
     Array trial = weights();

@@ -11,6 +11,8 @@ namespace cfcore {
 
 class SetMoves {
  public:
+  static constexpr Index nobody = -1;
+
   // Drops APs, the weakest first, for as long as that pays.
   void drop_aps();
   // Drops, adds and exchanges for as long as that pays. False if the sets ran out first.
@@ -19,7 +21,6 @@ class SetMoves {
   bool merge_aps();
 
  protected:
-  static constexpr Index nobody = -1;
   struct Move {
     bool is_taken;
     double loss;  // the least that it is likely to cost, in any unit

@@ -11,8 +11,7 @@ namespace {
 // A user without power keeps this uplink SINR, which gives them a direction and hardly turns the others'. It
 // must stay well above the rounding of a pass.
 constexpr double single_probe_sinr = 1e-3, full_probe_sinr = 1e-7;
-constexpr double starting_snr = 10;    // of a typical user, where no limit sets the power
-constexpr double absent_share = 1e-2;  // of the uplink power for an SNR of 1, where a warm start has none
+constexpr double starting_snr = 10;  // of a typical user, where no limit sets the power
 
 StreamLayout one_bundle(const Model& model) {
   const Array lone = model.lone_uplink_powers(Array::Ones(model.antennas()));
@@ -61,8 +60,8 @@ bool HardenedRates::start(RatePoint& at, const RateStart& from, double trace) {
           (starting_snr * std::exp(heard.log().sum() / std::max(1.0, static_cast<double>(heard.size())))),
       {}};
   if (from.uplink_powers.size() > 0) {
-    const Array given = from.uplink_powers * (from.weights.maxCoeff() / at.weights.maxCoeff());
-    uplink.powers = (given > 0 && lone > 0).select(given, absent_share * lone);
+    const double scale = from.weights.maxCoeff() / at.weights.maxCoeff();
+    uplink.powers = scale * from.all_uplink_powers(lone / scale);
   }
   if (trace > 0) uplink.powers *= trace / uplink.powers.sum();
   uplink.sinr = (lone > 0).select((uplink.powers / lone).min(1.0), 0);

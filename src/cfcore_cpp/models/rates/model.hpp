@@ -30,6 +30,15 @@ struct RatePoint {
 
 // What is known of an earlier result. Each part may be missing.
 struct RateStart {
+  // Antennas and users that were off come back with this share of a small weight, or of a given uplink power.
+  static constexpr double absent_share = 1e-2;
+  Array all_weights() const {
+    return weights.max(absent_share * (weights > 0).select(weights, infinity).minCoeff());
+  }
+  Array all_uplink_powers(const Array& usual) const {
+    return (uplink_powers > 0 && usual > 0).select(uplink_powers, absent_share * usual);
+  }
+
   const Number* precoder = nullptr;
   Array weights = {};
   Array uplink_powers = {};  // as in Uplink
@@ -47,8 +56,12 @@ class RateModel {
 
   const StreamLayout& layout() const { return layout_; }
   Index antennas() const { return antennas_; }
-  // Then streams hardly compete for them, and who is served follows from the prices.
-  bool has_many_antennas() const { return antennas_ > 4 * layout_.streams(); }
+  // Whether the streams hardly compete for the antennas, of which `allowed` is positive for those that may be
+  // on.
+  bool has_many_antennas(const Array& allowed) const {
+    return antennas_ > 4 * layout_.streams() && antennas_ > 16 &&
+           count_positive(allowed) >= layout_.streams();
+  }
   // The most that each user can have: infinite without max_sinr, and zero if they are served nowhere.
   Array highest_rates() const;
   // The share of the subcarriers that serve each user, times their streams.
