@@ -208,13 +208,15 @@ class Maximizer {
 
   // A precoder that meets the floors: that of their max-min, which has the most room, or else the `floored`
   // one.
-  Uplink meeting_floors(const Result& floored) {
+  // There is none where they lie on the very edge of reach.
+  std::optional<Uplink> meeting_floors(const Result& floored) {
     if (limits_.any()) {
       const Allocation fair =
           fairest(floors_, {}, {std::min(effort_.tol, edge_tol), edge_passes, effort_.on_pass});
       if (fair.value >= 1) return fair.uplink;
     }
-    return {to_array(floored.weights), model_->normalised_uplink(to_array(floored.uplink_power)), floors_};
+    if (floored.stop != Stop::converged) return {};
+    return Uplink{to_array(floored.weights), model_->normalised_uplink(to_array(floored.uplink_power)), floors_};
   }
 
   // An ascent that fails starts again: cold, and then from a precoder that meets the floors. That is also the
@@ -227,12 +229,12 @@ class Maximizer {
     };
     RateOutcome found = climb(rates, goal, start_from(callers_start()), tol);
     if (found.value == 0 && !options_.initial.empty()) found = climb(rates, goal, start_from({}), tol);
-    if ((found.value == 0 || found.stop == Stop::stalled) && goal.has_floors()) {
-      const Uplink safe = meeting_floors(floored);
-      RateOutcome start = start_rates(rates, goal, {nullptr, safe.weights, safe.powers}, Precision::full);
+    const bool is_lost = found.value == 0 || found.stop == Stop::stalled;
+    if (const auto safe = is_lost && goal.has_floors() ? meeting_floors(floored) : std::nullopt) {
+      RateOutcome start = start_rates(rates, goal, {nullptr, safe->weights, safe->powers}, Precision::full);
       RateOutcome again = climb(rates, goal, start, tol);
       start.stop = again.stop == Stop::out_of_passes ? again.stop : Stop::stalled;
-      start.rates = safe.sinr.log1p();
+      start.rates = safe->sinr.log1p();
       if (again.value >= found.value * (1 - effort_.tol)) found = std::move(again);
       if (found.value == 0) return start;
     }
