@@ -45,6 +45,12 @@ def test_ten_links_have_no_false_optimum_and_match_wmmse(options):
     assert np.mean([solution.value for solution in solutions]) >= 0.99 * np.mean(rivals)
 
 
+@pytest.mark.parametrize("seed", [983, 1284, 1373, 2136, 2853])
+def test_prices_that_collapse_are_no_optimum(seed):
+    solution, _, slope = soak_optima.ten_links(seed, receivers=cf.Receivers())
+    assert slope < 0.1 or not solution.converged
+
+
 @each_model
 def test_bits_per_joule_find_the_best_aps(options):
     assert min(soak_optima.over_best_aps(seed, **options) for seed in range(24)) >= 0.95
@@ -81,6 +87,27 @@ def test_a_start_from_the_best_aps_keeps_them(options):
         known = drop.channel, "energy_efficiency", drop.noise_power
         cold = cf.maximize(*known, ap_power_limit=0.2, **options)
         assert cf.maximize(*known, ap_power_limit=0.2, initial=cold, **options).value >= 0.999 * cold.value
+
+
+@pytest.mark.parametrize("processing", ["central", "local"])
+def test_a_start_may_have_all_of_a_users_aps_off(processing):
+    for seed in range(10):
+        drop = cf.Scenario(num_subcarriers=32, num_aps=6, antennas_per_ap=2, num_users=4).draw(seed)
+        known = {"clusters": 2, "processing": processing, "noise_power": drop.noise_power}
+        cold = maximize(drop.channel, "energy_efficiency", **known)
+        assert maximize(drop.channel, "energy_efficiency", initial=cold, **known).value >= 0.99 * cold.value
+
+
+@each_local_objective
+@pytest.mark.parametrize("max_iter", [1, 2])
+def test_floors_hold_however_few_the_passes(objective, max_iter):
+    limits = {"ap_power_limit": 1.0} if objective == "sum_rate" else {}
+    for seed in range(20):
+        channel = 10 * random_channel(np.random.default_rng([53, seed]), 2, 4, 4)
+        solution = maximize(
+            channel, objective, antennas_per_ap=2, sinr_floor=0.5, max_iter=max_iter, **limits
+        )
+        assert solution.hardening_sinr(channel, 1.0).min() >= 0.5 * (1 - 1e-6)
 
 
 @each_local_objective

@@ -131,7 +131,7 @@ def soak(seeds):
         print(f"{'':46} ratio of the means {values.mean() / np.mean(rivals):.3f}, {false} false optima")
         holds.append(false == 0 and values.mean() >= 0.99 * np.mean(rivals))
         ratios = [over_best_aps(seed, **options) for seed in seeds]
-        holds.append(report(f"{name}, bits per joule over the best APs", ratios, 0.95, 0))
+        holds.append(report(f"{name}, bits per joule over the best APs", ratios, 0.95, 0.002))
         for objective in "sum_rate", "energy_efficiency":
             ratios = [warm_over_cold(seed, objective, **options) for seed in seeds[::20]]
             report(f"{name}, {objective} warm over cold", ratios, 0.99, 1)

@@ -216,7 +216,8 @@ class Maximizer {
       if (fair.value >= 1) return fair.uplink;
     }
     if (floored.stop != Stop::converged) return {};
-    return Uplink{to_array(floored.weights), model_->normalised_uplink(to_array(floored.uplink_power)), floors_};
+    return Uplink{to_array(floored.weights), model_->normalised_uplink(to_array(floored.uplink_power)),
+                  floors_};
   }
 
   // An ascent that fails starts again: cold, and then from a precoder that meets the floors. That is also the

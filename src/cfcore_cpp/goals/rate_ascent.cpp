@@ -25,7 +25,8 @@ class RateAscent {
   static constexpr double largest_base_fall = 0.75;  // in a pass, where floors want more power than there is
   static constexpr double edge_limits_share = 0.7;   // of the prices, from which floors leave little room
   static constexpr double interference_free_share = 0.6, least_power_factor = 0.2;  // without surcharges
-  static constexpr double linear_rate = 0.3;                                        // in nats
+  static constexpr double level_share = 0.1;  // by which a change of the level of w counts
+  static constexpr double linear_rate = 0.3;  // in nats
   static constexpr double fill_tols = 1.5;   // the factor on the share of the limits that is passed or unused
   static constexpr Index last_passes = 50;   // before the caller's limit
   static constexpr Index plain_passes = 3;   // before the directions get momentum
@@ -175,6 +176,10 @@ class RateAscent {
         value_of(model_, goal_, now_.amplitudes * std::sqrt(power_factor_), now_.rates);
     double unsettled = steps_ahead * changed + model_.knee_slack(at_);
     if (goal_.has_floors()) unsettled += judge_floors();
+    // Steps that are planned for a far other level of w fail, and then seem to have settled.
+    if (goal_.kind == Kind::sum_rate && !model_.has_knees())
+      unsettled += dot(at_.base_weights, model_.rates()) *
+                   std::pow(level_share * std::log(at_.base_weights.sum() / base_before), 2);
     return goal_.fills_limits() ? judge_filling(unsettled) : judge_at_cost(amplitudes, aims, unsettled);
   }
 
