@@ -80,7 +80,7 @@ def test_an_item_without_a_precoder_costs_only_itself(objective, capsys):
         ("--maximize sum_rate --sinr-db 3", 2, "not allowed with"),
         ("--maximize sum_rate --ap-power-limit inf", 1, "give --ap-power-limit"),
         ("--maximize sum_rate --minimize network", 1, "--minimize is for targets"),
-        ("--maximize energy_efficiency --max-sets 3", 1, "--max-sets is for targets"),
+        ("--maximize energy_efficiency --max-sets 0", 1, "--max-sets must"),
         ("--maximize min_sinr --sinr-floor 1", 1, "--sinr-floor is for the sum rate"),
         ("--maximize sum_rate --sinr-floor 1e4", 1, "all floors must drop by"),
         ("--maximize sum_rate --user-weights 1,2", 1, "--user-weights has shape (2,)"),

@@ -17,14 +17,14 @@ namespace {
 constexpr double floor_check_tol = 1e-2;  // a solve for the floors need only tell whether they can be met
 constexpr double negligible_tols = 0.01;  // of the sum, in `tol`: a user who gives less is not served
 // The last solve may lower all SINRs by its tolerance, so the ascent holds floors that are higher by this
-// much.
-constexpr double floor_allowance = 3e-5;
+// share of `tol`, within these bounds.
+constexpr double allowance_tols = 0.3, least_allowance = 3e-9, largest_allowance = 3e-5;
 constexpr double before_writing = 0.95;  // of `tol`; the rest is for the rounding of the written precoder
 constexpr int most_writes = 12;
 constexpr double first_write_step = 1e-6,
                  write_step_growth = 5;  // of the SINRs, from one attempt to the next
-constexpr double sinr_backoffs[] = {1e-5, 1e-3};
-constexpr Index edge_passes = 1000;  // for the max-min of the floors
+constexpr double widest_backoff = 1e-3;  // of the SINRs
+constexpr Index edge_passes = 1000;      // for the max-min of the floors
 constexpr double edge_tol = 1e-5;
 
 // The problem with these targets. A user whose target is zero is not served.
@@ -185,6 +185,10 @@ class Maximizer {
     return result;
   }
 
+  double floor_allowance() const {
+    return std::clamp(allowance_tols * effort_.tol, least_allowance, largest_allowance);
+  }
+
   RateGoal rate_goal() const {
     const Array shares = to_array(user_rates(problem_));  // since every target is 1
     const bool is_sum = quantity_ == Quantity::sum_rate;
@@ -194,7 +198,8 @@ class Maximizer {
                   callers_law(problem_, 1),
                   {}};
     if (!is_sum) goal.network = make_network(problem_, options_.network, may_serve_);
-    if (count_positive(floors_) > 0) goal.floors = (floors_ * (1 + floor_allowance)).log1p();
+    if (count_positive(floors_) > 0) goal.floors = (floors_ * (1 + floor_allowance())).log1p();
+    goal.floor_margin = 2 * floor_allowance() / 3;
     goal.shares = shares;
     goal.needs_exact_fill = is_sum;
     return goal;
@@ -292,7 +297,7 @@ class Maximizer {
   Result highest_along(const Uplink& uplink) {
     Effort effort{before_writing * effort_.tol, effort_.max_passes, effort_.on_pass};
     if (count_positive(floors_) > 0) {  // they must hold however few passes the caller allows
-      effort.tol = std::min(effort.tol, before_writing * floor_allowance);
+      effort.tol = std::min(effort.tol, before_writing * floor_allowance());
       effort.max_passes = std::max(effort.max_passes, edge_passes);
     }
     Allocation found = maximize_least_sinr(*model_, limits_, uplink.sinr, uplink, effort);
@@ -305,7 +310,7 @@ class Maximizer {
   // for them is certified, the ascent's own directions are written.
   Result cheapest_near(const RateGoal& goal, const Uplink& uplink) {
     Result result;
-    for (const double backoff : sinr_backoffs) {
+    for (const double backoff : {floor_allowance() / 3, widest_backoff}) {
       const Array sinr = (uplink.sinr * (1 - backoff)).max(floors_.derived());
       result = cheapest_for(with_targets(problem_, sinr), uplink);
       if (result.stop == Stop::converged) break;

@@ -108,7 +108,7 @@ class RateAscent {
   // What the rates' distance from the floors that hold them is worth.
   double floors_slack() const {
     return dot(at_.user_weights - at_.base_weights,
-               (model_.rates() - goal_.floors * (1 + floor_margin)).abs());
+               (model_.rates() - goal_.floors * (1 + goal_.floor_margin)).abs());
   }
 
   // Where floors leave little room, the limits set nearly all of each price. Then bits per joule must use
@@ -118,7 +118,7 @@ class RateAscent {
     if (!goal_.has_floors() || !goal_.limits.any() || now_.passes < 2) return {};
     const Array trace = trace_terms(now_.amplitudes, at_.weights);
     if (dot(trace, limits_share_) < edge_limits_share * trace.sum()) return {};
-    const Array load = goal_.limits.tightened(floor_margin).load(now_.amplitudes);
+    const Array load = goal_.limits.tightened(goal_.floor_margin).load(now_.amplitudes);
     return trace.sum() +
            (load > 0).select(trace * limits_share_ * (load.square().inverse() - 1).min(1.0), 0).sum();
   }
@@ -232,7 +232,7 @@ class RateAscent {
     const auto is_on = at_.weights > 0;
     const Array at_cost = weights_at_marginal_cost(*goal_.law, amplitudes, has_targets ? 1 : efficiency_);
     slopes_ = is_on.select(at_cost / at_.weights, 0);
-    const Array plain = goal_.limits.tightened(goal_.has_floors() ? floor_margin : margin_)
+    const Array plain = goal_.limits.tightened(goal_.has_floors() ? goal_.floor_margin : margin_)
                             .hold(at_cost, is_on.select(amplitudes / at_.weights, 0));
     const auto moves = is_on && plain > 0;
     const Array step = moves.select((plain / at_.weights).log(), 0),

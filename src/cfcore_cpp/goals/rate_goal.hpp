@@ -17,8 +17,6 @@ namespace cfcore {
 
 inline constexpr double rate_rounding = 1e-12;  // by which a rate may fall short, as it must at max_sinr
 
-inline constexpr double floor_margin = 2e-5;  // by which steps aim above the floors
-
 struct RateGoal {
   enum class Kind { least_power, sum_rate, min_rate, efficiency };
 
@@ -33,6 +31,7 @@ struct RateGoal {
   std::shared_ptr<const AmplifierLaw> law;
   std::optional<Network> network;  // whose users are rows; for efficiency, and to choose APs for least power
   Array floors = {};               // empty, or a rate in nats for each user
+  double floor_margin = 0;         // by which steps aim above them
   Array shares = {};               // empty, or what each rate is multiplied by to give the user's traffic
   // For a sum rate: whether the share of the power that passes the limits or stays unused must be within
   // `tol`.

@@ -48,7 +48,8 @@ Array step_to_level(const RateModel& model, const Array& aims, const Response& r
 Array step_to_floors(const RateGoal& goal, const Response& response) {
   if (!goal.has_floors()) return Array::Constant(goal.aims.size(), -infinity);
   return (goal.floors > 0)
-      .select((goal.floors * (1 + floor_margin) - response.rates) * log_factor_per_nat(response), -infinity);
+      .select((goal.floors * (1 + goal.floor_margin) - response.rates) * log_factor_per_nat(response),
+              -infinity);
 }
 
 // Of the base weights of the sum rate. Each user's step is the larger of that to their floor and that to

@@ -48,7 +48,7 @@ namespace {
 // shifted by the Collatz-Wielandt upper bound.
 Perron perron(const Matrix& matrix) {
   constexpr int most_steps = 100;
-  constexpr double accuracy = 1e-9;
+  constexpr double accuracy = 1e-12;
   Perron best{infinity, Array::Ones(matrix.rows())};
   for (int step = 0; step < most_steps; ++step) {
     const Array ratios = times(matrix, best.vector) / best.vector;
