@@ -157,6 +157,10 @@ def test_users_whom_the_goal_leaves_out_are_marked_beside_excluded_ones():
     assert solution.served.tolist() == [[False, False, False, True]]
 
 
+def test_local_processing_at_a_very_low_sinr_reaches_what_it_reports():
+    assert soak_maximize.judge(soak_maximize.draw_problem(1566)) == "certified"
+
+
 def test_max_min_at_a_high_sinr_is_certified():
     drop = cf.Scenario(num_aps=300, antennas_per_ap=1, num_users=30, num_subcarriers=1).draw(3)
     solution = cf.maximize(drop.channel, "min_sinr", drop.noise_power, ap_power_limit=0.2)

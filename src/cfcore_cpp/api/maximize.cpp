@@ -20,6 +20,7 @@ constexpr double negligible_tols = 0.01;  // of the sum, in `tol`: a user who gi
 // share of `tol`, within these bounds.
 constexpr double allowance_tols = 0.3, least_allowance = 3e-9, largest_allowance = 3e-5;
 constexpr double before_writing = 0.95;  // of `tol`; the rest is for the rounding of the written precoder
+constexpr double negligible_residual = 1e-8;
 constexpr int most_writes = 12;
 constexpr double first_write_step = 1e-6,
                  write_step_growth = 5;  // of the SINRs, from one attempt to the next
@@ -150,7 +151,10 @@ class Maximizer {
       const double allowed_step = first_write_step * std::pow(write_step_growth, attempt);
       kept /= std::min(load * load * (1 + largest_excess), 1 + allowed_step);
     }
-    if (point.residual > largest_residual) kept *= 1 - std::min(std::exchange(point.residual, 0), 0.99);
+    // The residual estimates what rounding hides, to which local processing adds a part for each AP.
+    const double parts = deployment_.local ? static_cast<double>(deployment_.aps() + 1) : 2;
+    if (point.residual > negligible_residual)
+      kept *= 1 - std::min(parts * std::exchange(point.residual, 0), 0.99);
     point.certificate.gap = 1 - kept * (1 - found.gap);
     const Array sinr = kept * found.uplink.sinr;
     point.residual = std::max(point.residual, (floors_ > 0).select(1 - sinr / floors_, 0).maxCoeff());
