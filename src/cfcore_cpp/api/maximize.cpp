@@ -20,7 +20,7 @@ constexpr double negligible_tols = 0.01;  // of the sum, in `tol`: a user who gi
 // share of `tol`, within these bounds.
 constexpr double allowance_tols = 0.3, least_allowance = 3e-9, largest_allowance = 3e-5;
 constexpr double before_writing = 0.95;  // of `tol`; the rest is for the rounding of the written precoder
-constexpr double negligible_residual = 1e-8;
+constexpr double harmless_residual = 1e-8;
 constexpr int most_writes = 12;
 constexpr double first_write_step = 1e-6,
                  write_step_growth = 5;  // of the SINRs, from one attempt to the next
@@ -153,7 +153,7 @@ class Maximizer {
     }
     // The residual estimates what rounding hides, to which local processing adds a part for each AP.
     const double parts = deployment_.local ? static_cast<double>(deployment_.aps() + 1) : 2;
-    if (point.residual > negligible_residual)
+    if (point.residual > harmless_residual)
       kept *= 1 - std::min(parts * std::exchange(point.residual, 0), 0.99);
     point.certificate.gap = 1 - kept * (1 - found.gap);
     const Array sinr = kept * found.uplink.sinr;
