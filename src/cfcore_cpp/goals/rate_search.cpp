@@ -19,7 +19,9 @@ class RateSearch final : public SetMoves {
   static constexpr Index trial_passes = 30;
   static constexpr double least_gain = 5e-4;  // of the value, for a move to be taken
   static constexpr Index stream_trials = 5;   // in a row that fail
-  static constexpr int bundle_passes = 4;     // of a trial at fixed prices
+  static constexpr Index crowded_antennas =
+      2;  // for each stream; with more, moves in bundles gain next to nothing
+  static constexpr int bundle_passes = 4;  // of a trial at fixed prices
   // Where a move takes or brings this share of the amplitudes, the users that suited them say little.
   static constexpr double upheaval = 0.3;
   static constexpr double crowded_share =
@@ -181,7 +183,9 @@ class RateSearch final : public SetMoves {
 
   // If no move pays, the one that loses least may still lead on to a better optimum.
   bool try_streams() {
-    if (model_.layout().bundles() > 1) return try_in_bundles();
+    const StreamLayout& layout = model_.layout();
+    if (layout.bundles() > 1)
+      return count_positive(weights()) < crowded_antennas * layout.streams() && try_in_bundles();
     RateOutcome nearest, unused;
     return try_each_move(best_, nearest) ||
            (near_share * best_.value < nearest.value && try_each_move(nearest, unused));
@@ -190,7 +194,9 @@ class RateSearch final : public SetMoves {
   // `nearest` becomes the highest other optimum that a trial has found.
   bool try_each_move(RateOutcome& from, RateOutcome& nearest) {
     const Moves moves = moves_of(from);
-    for (Index rank = 0; rank < std::min(length(moves[0]), stream_trials) && take_set(); ++rank) {
+    const bool needs_promise = model_.has_many_antennas(from.allowed);
+    for (Index rank = 0; rank < std::min(length(moves[0]), stream_trials); ++rank) {
+      if ((needs_promise && moves[0][rank].gain < 0) || !take_set()) break;
       RateOutcome trial = try_out(after(from, moves, rank));
       if (take_if_better(trial)) return true;
       const bool is_other = ((trial.rates > served_rate) != (from.rates > served_rate)).any();
