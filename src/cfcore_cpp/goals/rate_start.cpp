@@ -10,6 +10,8 @@ namespace cfcore {
 namespace {
 
 constexpr int fitting_rounds = 4;             // that fit the user weights to an earlier precoder's powers
+constexpr int most_level_rounds = 30;         // the same, for a sum without floors
+constexpr double fitted_change = 1e-3;        // of a weight's logarithm, below which the fit ends
 constexpr double typical_sinr = 10;           // for bits per joule
 constexpr double highest_starting_rate = 50;  // of a stream, in nats, so that its SINR stays finite
 
@@ -100,7 +102,10 @@ RateOutcome start_rates(RateModel& model, const RateGoal& goal, const RateStart&
     model.update_receivers(at);
   }
   if (has_powers) {
-    for (int round = 0; round < fitting_rounds; ++round) fit_user_weights(model, goal, at);
+    // The level of a sum's weights settles slowly where users pay mostly for their interference.
+    const int rounds =
+        goal.kind == RateGoal::Kind::sum_rate && !goal.has_floors() ? most_level_rounds : fitting_rounds;
+    for (int round = 0; round < rounds && fit_user_weights(model, goal, at) > fitted_change;) ++round;
   } else if (goal.kind != RateGoal::Kind::least_power) {
     separate_streams(model, at);
     fit_user_weights(model, goal, at);

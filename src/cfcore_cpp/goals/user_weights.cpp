@@ -125,13 +125,14 @@ void keep_a_price(const RateModel& model, const RateGoal& goal, const RatePoint&
 
 }  // namespace
 
-void fit_user_weights(RateModel& model, const RateGoal& goal, RatePoint& at) {
+double fit_user_weights(RateModel& model, const RateGoal& goal, RatePoint& at) {
   PowerRound round{goal.aims, {}};
   if (goal.fills_limits()) round.trace = goal.limits.largest_trace(at.weights);
   Factors factors = plan_factors(model, goal, at, round, unbounded_reach);
   keep_a_price(model, goal, at, round, factors);
   at.user_weights *= factors.users;
   at.base_weights *= factors.base;
+  return factors.users.log().abs().maxCoeff();
 }
 
 void step_powers_at_fixed_prices(RateModel& model, RatePoint& at) {

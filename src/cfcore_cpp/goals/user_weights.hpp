@@ -6,8 +6,8 @@
 
 namespace cfcore {
 
-// Moves w towards those at which the present powers are the best.
-void fit_user_weights(RateModel& model, const RateGoal& goal, RatePoint& at);
+// Moves w towards those at which the present powers are the best. Returns the largest change of a logarithm.
+double fit_user_weights(RateModel& model, const RateGoal& goal, RatePoint& at);
 
 // A few steps of the powers in which w stays as it is.
 void step_powers_at_fixed_prices(RateModel& model, RatePoint& at);

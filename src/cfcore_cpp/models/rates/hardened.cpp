@@ -61,7 +61,10 @@ bool HardenedRates::start(RatePoint& at, const RateStart& from, double trace) {
       {}};
   if (from.uplink_powers.size() > 0) {
     const double scale = from.weights.maxCoeff() / at.weights.maxCoeff();
-    uplink.powers = scale * from.all_uplink_powers(lone / scale);
+    // A user who was off may be so weak that an SNR of 1 would take all the power.
+    const double most = RateStart::absent_share * from.uplink_powers.sum();
+    uplink.powers = scale * from.all_uplink_powers((lone / scale).min(most));
+    uplink.is_probe = (from.uplink_powers == 0).cast<double>();
   }
   if (trace > 0) uplink.powers *= trace / uplink.powers.sum();
   uplink.sinr = (lone > 0).select((uplink.powers / lone).min(1.0), 0);
