@@ -67,6 +67,9 @@ struct Table {
   Table() = default;
   Table(Index height, Index width) : rows(height), columns(width), values(height * width) {}
 
+  // The memory stays, and so do the columns if their height does.
+  void resize(Index height, Index width) { rows = height, columns = width, values.resize(height * width); }
+
   double& operator()(Index row, Index column) { return values[row + column * rows]; }
   const double& operator()(Index row, Index column) const { return values[row + column * rows]; }
 

@@ -6,6 +6,7 @@
 #include <memory>
 #include <tuple>
 
+#include "kernels/loop_splitter.hpp"
 #include "kernels/packing.hpp"
 
 namespace cfcore {
@@ -72,22 +73,27 @@ class BlockedChannel : public KernelContext {
 
   // Safe on any thread, but on two for the same block only after `keep_all`.
   template <class Real>
-  Block<Real> load(Index block, const Indices& antennas, int thread) {
+  Block<Real> load(Index block, const Indices& antennas, int thread, LoopSplitter splitter = {}) {
     interrupt.check();
     const Place& place = places<Real>()[block];
-    const auto pack_block = channel.precision == Precision::full ? pack<double, Real> : pack<float, Real>;
+    const auto pack_slots = channel.precision == Precision::full ? pack<double, Real> : pack<float, Real>;
+    const auto pack_block = [&](const Indices& wanted, Rows<Real> rows) {
+      splitter.split(
+          place.users, 1, LoopSplitter::Load::even, place.users * length(wanted),
+          [&](Index begin, Index end, Index) { pack_slots(channel, place, wanted, begin, end, rows); });
+    };
     if constexpr (std::is_same_v<Real, float>) {
       if (block < length(is_kept_)) {
         const Rows<float> kept{copy_ + block * block_entries(), padded(channel.schedule.most_users)};
         if (!is_kept_[block]) {
-          pack_block(channel, place, all_antennas_, kept);
+          pack_block(all_antennas_, kept);
           is_kept_[block] = true;
         }
         return {place, kept};
       }
     }
     const Rows<Real> rows = packed_.get<Real>(thread, channel.antennas, channel.schedule.most_users);
-    pack_block(channel, place, antennas, rows);
+    pack_block(antennas, rows);
     return {place, rows};
   }
 

@@ -178,18 +178,12 @@ inline void add_outer(Table& sum, double factor, const Table& left, const Table&
                right.values.data(), 1, right.rows, sum.values.data(), sum.rows});
 }
 
-// Of a symmetric matrix. If it is not positive definite, every entry becomes NaN.
-inline void invert_in_place(Table& matrix, Interrupt& interrupt) {
-  const Index size = matrix.rows;
-  Table stacked(2 * size, size);
-  for (Index j = 0; j < size; ++j) {
-    std::copy_n(&matrix(0, j), size, &stacked(0, j));
-    stacked(size + j, j) = 1;
-  }
-  const bool is_definite = factor_columns(stacked.values.data(), 2 * size, 2 * size, size, interrupt);
-  std::fill(matrix.values.begin(), matrix.values.end(), is_definite ? 0 : NAN);
-  const double* const upper = &stacked(size, 0);
-  add_product({size, size, size, 1, upper, 2 * size, upper, 1, 2 * size, matrix.values.data(), size});
+inline void add_to(double* sums, const double* more, Index count) {
+  using Vec = Lanes<double>;
+  Index i = 0;
+  for (; i + Vec::count <= count; i += Vec::count)
+    (Vec::load(sums + i) + Vec::load(more + i)).store(sums + i);
+  for (; i < count; ++i) sums[i] += more[i];
 }
 
 }  // namespace cfcore

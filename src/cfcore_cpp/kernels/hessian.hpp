@@ -14,6 +14,11 @@ inline Index hessian_tile_offset(Index row_pair, Index column_pair) {
   return 4 * (row_pair * (row_pair + 1) / 2 + column_pair);
 }
 
+// Of entry (i, j), for j <= i.
+inline Index hessian_offset(Index i, Index j) {
+  return hessian_tile_offset(i / 2, j / 2) + 2 * (i % 2) + j % 2;
+}
+
 inline Index hessian_storage(Index antennas) { return hessian_tile_offset((antennas + 1) / 2, 0); }
 
 // Writes `factor` times the sums to both triangles of a column-major matrix.
@@ -23,9 +28,18 @@ void unpack_hessian(const Real* sums, Index size, double factor, double* matrix,
   for (Index begin = 0; begin < size; begin += strip) {
     for (Index i = begin; i < size; ++i) {
       for (Index j = begin; j < std::min(begin + strip, i + 1); ++j)
-        matrix[i + j * stride] = matrix[j + i * stride] =
-            factor * sums[hessian_tile_offset(i / 2, j / 2) + 2 * (i % 2) + j % 2];
+        matrix[i + j * stride] = matrix[j + i * stride] = factor * sums[hessian_offset(i, j)];
     }
+  }
+}
+
+// Adds the sums to both triangles of a larger matrix, in the rows and columns at these places.
+template <class Real>
+void add_hessian_at(const Real* sums, const Index* places, Index size, Table& matrix) {
+  for (Index j = 0; j < size; ++j) {
+    double* const column = &matrix(0, places[j]);
+    for (Index i = 0; i < j; ++i) column[places[i]] += sums[hessian_offset(j, i)];
+    for (Index i = j; i < size; ++i) column[places[i]] += sums[hessian_offset(i, j)];
   }
 }
 
@@ -50,7 +64,8 @@ CFCORE_KERNEL void add_hessian_rows(const HessianFactors<Real>& factors, const I
   };
   // A panel of columns stays in the second-level cache while all rows pass by.
   constexpr Index panel_bytes = 128 << 10, widest = 32;
-  const Index panel = std::clamp<Index>(panel_bytes / (2 * users * Index{sizeof(Complex<Real>)}), 1, widest);
+  const Index panel = std::clamp<Index>(
+      panel_bytes / (2 * std::max<Index>(users, 1) * Index{sizeof(Complex<Real>)}), 1, widest);
   Lanes<Real> row_of_tiles[widest][4];
   constexpr Size<2> two;
   for (Index begin = 0; begin < pairs; begin += panel) {

@@ -20,11 +20,11 @@ struct Place {
 
 // Lanes past the last subcarrier repeat it, so that their arithmetic stays finite.
 template <class Stored, class Real>
-CFCORE_KERNEL void pack(const Channel& channel, const Place& place, const Indices& antennas,
-                        Rows<Real> packed) {
+CFCORE_KERNEL void pack(const Channel& channel, const Place& place, const Indices& antennas, Index first_slot,
+                        Index end_slot, Rows<Real> packed) {
   constexpr int lanes = Lanes<Real>::count;
   const Index* const column_of = channel.column_of.data();
-  for (Index slot = 0; slot < place.users; ++slot) {
+  for (Index slot = first_slot; slot < end_slot; ++slot) {
     const std::complex<Stored>* sources[lanes];
     double scales[lanes];
     for (int lane = 0; lane < lanes; ++lane) {

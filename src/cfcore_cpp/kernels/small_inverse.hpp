@@ -47,6 +47,14 @@ class SmallInverse {
 
   Number at(Index i, Index j) const { return {re_[i + j * stride()], im_[i + j * stride()]}; }
 
+  // Each column becomes its real parts, followed by its imaginary ones.
+  void copy_to(Table& columns) const {
+    for (Index j = 0; j < size_; ++j) {
+      std::copy_n(re_ + j * stride(), size_, &columns(0, j));
+      std::copy_n(im_ + j * stride(), size_, &columns(size_, j));
+    }
+  }
+
   // Before inverting, for `squared_residual`.
   void keep_matrix() {
     std::copy_n(re_, size_ * stride(), kept_);

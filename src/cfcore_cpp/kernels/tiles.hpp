@@ -210,13 +210,14 @@ CFCORE_INLINE void for_each_product(Rows<Real> a, Rows<Real> b, Index size, Inde
   });
 }
 
-// product[r][c] is the sum of a[r][k] * conj(b[c][k]), for the listed rows r and all c below `columns`.
+// product[p][c] is the sum of a[rows[p]][k] * conj(b[c][k]), for all p below `count` and c below `columns`.
 template <class Real>
 CFCORE_KERNEL void multiply_rows(Rows<Real> a, const Index* rows, Index count, Rows<Real> b, Index columns,
                                  Index depth, Rows<Real> product, Interrupt& interrupt) {
   in_groups(0, count, [&](Index p, auto height) {
     check_now_and_then(p, interrupt);
-    const auto left = pick_rows(a, rows + p, height), target = pick_rows(product, rows + p, height);
+    const auto left = pick_rows(a, rows + p, height);
+    const Rows<Real> target = from_row(product, p);
     in_pairs(0, columns, [&](Index j, auto width) {
       const auto tile = row_products(left, height, from_row(b, j), width, 0, depth);
       for_each_entry(tile, [&](int r, int c, Complex<Real> entry) { target[r][j + c] = entry; });

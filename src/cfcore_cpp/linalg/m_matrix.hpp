@@ -15,6 +15,8 @@ class MMatrix {
   bool is_regular() const { return regular_; }
   Array solve(Array right) const;
   Array solve_transposed(Array right) const;
+  // `solve_transposed` for each row.
+  Matrix divide_rows(Matrix rows) const;
 
  private:
   Matrix factors_;

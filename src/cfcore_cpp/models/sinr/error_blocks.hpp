@@ -5,85 +5,78 @@
 #include <algorithm>
 #include <cmath>
 
-#include "kernels/channel.hpp"
-#include "kernels/tiles.hpp"
-#include "models/sinr/kernel.hpp"
+#include "models/sinr/error_table.hpp"
+#include "models/sinr/mixture.hpp"
 
 namespace cfcore {
 
-// Each row of the result is a sum of some antennas' rows.
-struct Mixture {
-  Indices end, antenna;  // of each row's terms, and for each term
-  Numbers factor;
+// The antennas that a part of a pass works on, and the users of its band. A row is a position in `antennas`,
+// and a slot one in `users`.
+struct Scope {
+  const SinrTask& task;
+  const Indices& antennas;
+  const Index* users;
+  Index user_count;
 
-  void clear() { end.clear(), antenna.clear(), factor.clear(); }
-  void add(Index source, Number value) { antenna.push_back(source), factor.push_back(value); }
-  void end_row() { end.push_back(length(antenna)); }
+  // An antenna's place in the Hessian, or -1.
+  Index hessian_place(Index row) const {
+    const Indices& wanted = task.hessian_antennas;
+    const auto found = std::lower_bound(wanted.begin(), wanted.end(), antennas[row]);
+    return found != wanted.end() && *found == antennas[row] ? found - wanted.begin() : -1;
+  }
+  Index hessian_place_of_slot(Index slot) const { return length(task.hessian_antennas) + users[slot]; }
 };
 
-// Rows whose errors are correlated. A Hermitian matrix over them is held as size^2 real numbers: for each
-// row, the real and imaginary parts left of the diagonal, and then the diagonal.
+// Rows whose errors are correlated. A matrix over them has size^2 entries.
 struct Span {
   Index ap, first_row, size, first_entry;
-
-  Number entry(const double* packed, Index a, Index b) const {
-    const double* const at = packed + std::max(a, b) * std::max(a, b) + 2 * std::min(a, b);
-    return {at[0], a == b ? 0 : a > b ? at[1] : -at[1]};
-  }
 };
 
 // E, the sum of the error covariances, is block diagonal with a block for each span. X is diag(weights).
 class ErrorBlocks {
  public:
   ErrorBlocks(const Channel& channel, const Deployment& deployment)
-      : channel_(channel), deployment_(deployment) {}
+      : table(channel, deployment), channel_(channel), deployment_(deployment) {}
 
-  // A row is a position in `antennas`.
-  void prepare(const SinrTask& task, const Indices& antennas, const Index* users, Index user_count) {
-    task_ = &task, antennas_ = &antennas, users_ = users, user_count_ = user_count;
+  void prepare(const Scope& scope) {
+    task_ = &scope.task, antennas_ = &scope.antennas;
+    table.set_users(scope.users, scope.user_count);
+    uplink_roots.clear(), user_factors.assign(table.stride(), 0);
+    for (Index slot = 0; slot < scope.user_count; ++slot) {
+      const Index user = scope.users[slot];
+      uplink_roots.add(std::sqrt(task_->uplink[user]));
+      user_factors[slot] = channel_.row_scale[user] * channel_.row_scale[user] * task_->uplink[user];
+    }
     find_spans();
-    whitening.clear(), filtering.clear(), whitened_row.assign(antennas.size(), -1);
-    has_error = deployment_.covariance || deployment_.variance;
-    leakage.resize(std::max(length(leakage), has_error ? entries * user_count : 0));
-    damping.assign(task.hessian_antennas.empty() ? 0 : entries, 0);
-    condition = 0;
+    whitening.clear(), filtering.clear(), whitened_row.assign(antennas_->size(), -1);
+    damping.assign(task_->hessian_antennas.empty() ? 0 : entries, 0);
+    condition = 0, summed_ap_ = -1;
     for (const Span& span : spans) add_span(span);
   }
 
-  // A user's error covariance over the rows of a span, times their uplink power.
-  struct Link {
-    Index offset(Index a, Index b) const { return (antennas[a] - first) * stride + antennas[b] - first; }
-    Number at(Index a, Index b) const { return matrix ? matrix[offset(a, b)] * factor : factor; }
-
-    const Number* matrix;  // or null, for a variance
-    const Index* antennas;
-    Index first, stride;
-    double factor;
-  };
-
-  Link link(const Span& span, Index slot) const {
-    const Index user = users_[slot], index = user * deployment_.aps() + span.ap,
-                size = deployment_.covariance_size;
-    const double factor = channel_.row_scale[user] * channel_.row_scale[user] * task_->uplink[user];
-    if (!deployment_.covariance) return {nullptr, nullptr, 0, 0, deployment_.variance[index] * factor};
-    return {deployment_.covariance + index * size * size, &(*antennas_)[span.first_row],
-            deployment_.first_antenna[span.ap], size, factor};
+  bool has_error() const { return deployment_.has_error(); }
+  double weight(const Span& span, Index a) const { return task_->weights[antenna(span, a)]; }
+  // Of a span's entry (a, b) with b <= a, among its AP's columns of the table.
+  Index table_place(const Span& span, Index a, Index b) const {
+    return packed_place(table_row(span, a), table_row(span, b));
   }
 
-  double weight(const Span& span, Index a) const { return task_->weights[antenna(span, a)]; }
-
+  ErrorTable table;             // filled for each AP that is on, and for all if there is a Hessian
+  Vector<double> user_factors;  // for each slot: on their covariances in E
+  Constants uplink_roots;       // and on their row of the channel
   Vector<Span> spans;
   Index entries = 0;
-  bool has_error = false;
-  Mixture whitening;       // h U, with U U^H = (X^-1 + E)^-1. It has rows only for the antennas that are on.
-  Indices whitened_row;    // for each row, or -1
-  Mixture filtering;       // h (I + E X)^-H, whose product with c_j is y_j
-  Vector<double> leakage;  // (entries, slots): what an entry of y y^H sends to each user
-  Numbers damping;         // (I + E X)^-1 E, row-major in each span; only for a Hessian
+  Mixture whitening;     // h U, with U U^H = (X^-1 + E)^-1. It has rows only for the antennas that are on.
+  Indices whitened_row;  // for each row, or -1
+  Mixture filtering;     // h (I + E X)^-H, whose product with c_j is y_j
+  Numbers damping;       // (I + E X)^-1 E, row-major in each span; only for a Hessian
   double condition = 0;
 
  private:
   Index antenna(const Span& span, Index a) const { return (*antennas_)[span.first_row + a]; }
+  Index table_row(const Span& span, Index a) const {
+    return deployment_.covariance ? antenna(span, a) - deployment_.first_antenna[span.ap] : 0;
+  }
 
   void find_spans() {
     const Indices& antennas = *antennas_;
@@ -101,17 +94,17 @@ class ErrorBlocks {
   }
 
   void add_span(const Span& span) {
-    sum_errors(span);
     on_.clear();
     for (Index a = 0; a < span.size; ++a) {
       if (weight(span, a) > 0) on_.push_back(a);
     }
+    sum_errors(span);
     invert_shifted(span);
     const Index count = length(on_);
     for (Index p = 0; p < count; ++p) {
-      whitened_row[span.first_row + on_[p]] = length(whitening.end);
+      whitened_row[span.first_row + on_[p]] = whitening.rows();
       for (Index m = 0; m <= p; ++m)
-        whitening.add(antenna(span, on_[m]), roots_[m] * std::conj(lower_[p * count + m]));
+        whitening.add(span.first_row + on_[m], roots_[m] * std::conj(lower_[p * count + m]));
       whitening.end_row();
     }
     for (Index a = 0, p = 0; a < span.size; ++a) add_filter_row(span, a, weight(span, a) > 0 ? p++ : -1);
@@ -119,44 +112,12 @@ class ErrorBlocks {
 
   void sum_errors(const Span& span) {
     total_.assign(span.size * span.size, 0);
-    if (!has_error) return;
-    const Index size = span.size, slots = user_count_;
-    weights_.resize(size);
-    for (Index a = 0; a < size; ++a) weights_[a] = weight(span, a);
-    Index slot = 0;
-    for (; slot + 4 <= slots; slot += 4) add_links(span, slot, Size<4>{});
-    for (; slot < slots; ++slot) add_links(span, slot, Size<1>{});
-    for (Index a = 0; a < size; ++a) {
-      for (Index b = 0; b < a; ++b) total_[b * size + a] = std::conj(total_[a * size + b]);
-    }
-  }
-
-  // A few users at a time share the work of finding an entry.
-  template <int count>
-  CFCORE_KERNEL void add_links(const Span& span, Index first_slot, Size<count> users) {
-    static constexpr Number one = 1;  // a variance is a matrix of that
-    const Index size = span.size, slots = user_count_;
-    const Number* matrices[count];
-    double factors[count];
-    Link own{};
-    unrolled(users, [&](int k) {
-      own = link(span, first_slot + k);
-      matrices[k] = own.matrix ? own.matrix : &one, factors[k] = own.factor;
-    });
-    double* sent = &leakage[span.first_entry * slots + first_slot];
-    for (Index a = 0; a < size; ++a) {
-      for (Index b = 0; b <= a; ++b, sent += (b <= a ? 2 : 1) * slots) {
-        const Index at = own.matrix ? own.offset(a, b) : 0;
-        const double factor = (b < a ? 2 : 1) * weights_[a] * weights_[b];
-        Number sum = 0;
-        unrolled(users, [&](int k) {
-          const Number value = matrices[k][at] * factors[k];
-          sum += value;
-          sent[k] = factor * value.real();
-          if (b < a) sent[slots + k] = -factor * value.imag();
-        });
-        total_[a * size + b] += b < a ? sum : sum.real();
-      }
+    if (!has_error() || (on_.empty() && damping.empty())) return;
+    if (std::exchange(summed_ap_, span.ap) != span.ap)
+      table.sum_over_users(span.ap, user_factors.data(), packed_);
+    for (Index a = 0; a < span.size; ++a) {
+      for (Index b = 0; b < span.size; ++b)
+        total_[a * span.size + b] = packed_entry(packed_.data(), table_row(span, a), table_row(span, b));
     }
   }
 
@@ -195,7 +156,7 @@ class ErrorBlocks {
   void add_filter_row(const Span& span, Index a, Index position) {
     const Index count = length(on_), size = span.size;
     const auto add_term = [&](Index b, Number value) {
-      filtering.add(antenna(span, b), std::conj(value));
+      filtering.add(span.first_row + b, std::conj(value));
       for (Index c = 0; !damping.empty() && c < size; ++c)
         damping[span.first_entry + a * size + c] += value * total_[b * size + c];
     };
@@ -214,11 +175,11 @@ class ErrorBlocks {
   const Deployment& deployment_;
   const SinrTask* task_ = nullptr;
   const Indices* antennas_ = nullptr;
-  const Index* users_ = nullptr;
-  Index user_count_ = 0;
+  Index summed_ap_ = -1;
+  Vector<double> packed_;  // that AP's block of E
   // Of the span at hand:
   Indices on_;
-  Vector<double> weights_, roots_;
+  Vector<double> roots_;
   Numbers total_, factor_, lower_, inverse_;
 };
 

@@ -1,269 +1,307 @@
-// Finds the directions of some groups, block after block of one band, and sums what a pass needs of them.
+// Finds the directions of one group on one block, and sums what a pass needs of them.
 #pragma once
 
-#include <optional>
-
-#include "kernels/lane_sums.hpp"
 #include "models/sinr/group.hpp"
-#include "models/sinr/regularised.hpp"
+#include "models/sinr/mse.hpp"
 
 namespace cfcore {
 
-// One thread's scratch space and the work on it. As in zero forcing, rows hold conj(y).
+// The most that any group of a solve has.
+struct GroupRoom {
+  Index antennas, streams;
+};
+
+// A group, and what it belongs to.
+struct GroupTask {
+  const Scope& scope;
+  const ErrorBlocks& errors;
+  const Group& group;
+  LoopSplitter splitter = {};
+};
+
+// One thread's scratch space and the work on it. As in zero forcing, rows hold conj(y). They are numbered by
+// their positions in the group, so that the memory does not grow with the network.
 template <class Real>
 class GroupSolver {
   using Vec = Lanes<Real>;
   using Entry = Complex<Real>;
-  using Totals = Vector<Real>;
 
  public:
-  // `rows` is the most antennas in a scope.
-  GroupSolver(const BlockedChannel& blocks, const Deployment& deployment, Index rows)
-      : errors(blocks.channel, deployment),
-        blocks_(blocks),
-        deployment_(deployment),
-        room_(blocks.channel.schedule.most_users),
-        slots_(all_indices(room_)),
-        inverse_(room_, blocks.interrupt),
-        whitened_(rows, room_),
-        filtered_(rows + room_, room_),
-        directions_(rows + room_, room_),
-        solved_(rows + room_, room_),
-        aims_(room_, room_),
-        mse_(room_, room_),
-        by_user_(room_, rows),
-        by_stream_(room_, rows) {}
+  GroupSolver(const BlockedChannel& blocks, GroupRoom room)
+      : blocks_(blocks),
+        room_(room),
+        users_(blocks.channel.schedule.most_users),
+        numbers_(all_indices(std::max(room.antennas, users_))),
+        mse_(room.antennas, users_, blocks.interrupt),
+        columns_(room.streams, users_),
+        scaled_(room.streams, users_),
+        unfiltered_(room.antennas, room.streams),
+        directions_(room.antennas, room.streams) {}
 
-  // Each group comes with its streams, aims and centres.
-  void enter(const Scope& scope, Vector<Group> given) {
-    scope_.emplace(scope);
-    errors.prepare(scope.task, scope.antennas, scope.users, scope.user_count);
-    const auto narrow = [](const Mixture& mixture, Totals& factors) {
-      const auto* const parts = reinterpret_cast<const double*>(mixture.factor.data());
-      factors.assign(parts, parts + 2 * mixture.factor.size());
-    };
-    narrow(errors.whitening, whitening_);
-    narrow(errors.filtering, filtering_);
-    scales_.resize(scope.user_count);
-    for (Index slot = 0; slot < scope.user_count; ++slot)
-      scales_[slot] = static_cast<Real>(std::sqrt(scope.task.uplink[scope.users[slot]]));
-    condition = errors.condition;
-    groups = std::move(given);
-    totals_.resize(groups.size());
-    for (Group& group : groups) find_rows(group, scope, errors, deployment_);
-    restart();
-  }
-
-  // Sets the sums to zero, for more blocks of the same pass and band.
-  void restart() {
-    for (Index g = 0; g < length(groups); ++g) reset(groups[g], totals_[g]);
-  }
-
-  void add(const Block<Real>& block) {
-    whiten(block);
-    mix_rows<Real>(block.rows, errors.filtering, filtering_.data(), scales_.data(), block.users, filtered_);
-    for (Index g = 0; g < length(groups); ++g) {
-      const Group& group = groups[g];
-      const Rows<Real> mse = find_mse_columns(group, block);
-      multiply(filtered_, group.rows, length(group.rows), mse, length(group.streams), block.users,
-               directions_);
-      add_outer_products(group, totals_[g].outer);
-      add_moments(group, mse, totals_[g].solved);
-      if constexpr (std::is_same_v<Real, double>) {
-        if (scope_->task.writes) write_and_measure(group, block, totals_[g].measured);
-      }
-      if (!group.hessian_rows.empty()) add_curvature(group, mse, totals_[g]);
+  // Returns how much rounding errors may grow. `among_users` gets that part of the curvature.
+  double add(const GroupTask& task, const Block<Real>& block, GroupSums<Real>& sums,
+             Vector<Real>& among_users) {
+    const Group& group = task.group;
+    const bool writes = task.scope.task.writes, has_hessian = !group.hessian_rows.empty();
+    // The pass that certifies takes the whole inverse, which also gives the exact condition.
+    const double condition =
+        factor(task, block, length(group.streams), !group.aims.empty() || has_hessian || writes);
+    const Rows<Real> mse = find_mse_columns(task);
+    find_directions(task, block, mse);
+    add_outer_products(task, sums.outer);
+    add_moments(task, mse, group.needs_all_means, sums.solved);
+    if constexpr (std::is_same_v<Real, double>) {
+      if (writes) write_and_measure(task, block, sums.measured);
     }
+    if (has_hessian) add_curvature(task, block, mse, sums, among_users);
+    return condition;
   }
 
-  // In place of `add`, sums the lower triangle of the only group's inverse: real and imaginary parts.
-  void add_inverse(const Block<Real>& block, Totals& totals) {
-    whiten(block);
-    invert(groups[0], block);
-    push_inverse(block.users, totals);
+  // In place of `add`, sums the whole MSE matrix, as in MseMatrix::add_to_sum.
+  double add_mse(const GroupTask& task, const Block<Real>& block, Real* real, Real* imaginary, bool is_last) {
+    const double condition = factor(task, block, task.scope.user_count, true);
+    mse_.add_to_sum(real, imaginary, is_last);
+    return condition;
   }
-
-  GroupSums sums_of(Index g) const {
-    const GroupTotals& own = totals_[g];
-    const auto widen = [](const Totals& totals) { return Vector<double>(totals.begin(), totals.end()); };
-    const Index size = length(groups[g].hessian_rows);
-    GroupSums sums{
-        widen(own.outer), widen(own.solved), widen(own.measured), widen(own.coupling), {size, size}};
-    unpack_hessian(own.hessian.data(), size, 1, sums.curvature.values.data(), size);
-    return sums;
-  }
-
-  ErrorBlocks errors;
-  Vector<Group> groups;
-  double condition = 0;
 
  private:
-  struct GroupTotals {
-    Totals outer, solved, measured, coupling, hessian;
+  // What only a Hessian needs.
+  struct CurvatureRoom {
+    CurvatureRoom(GroupRoom room, Index users)
+        : filtered(room.antennas, users),
+          solved(room.antennas, users),
+          of_antennas(room.antennas, room.streams),
+          of_users(users, room.streams) {}
+
+    OwnedRows<Real> filtered, solved;          // the channel, and M times it
+    OwnedRows<Real> of_antennas, of_users;     // conj(y_j) and c_j, times the stream's amplitude
+    std::optional<OwnedRows<Real>> less_unit;  // M - I
+  };
+
+  // What only writing needs.
+  struct WritingRoom {
+    WritingRoom(GroupRoom room, Index users)
+        : by_user(users, room.antennas), by_stream(room.streams, room.antennas) {}
+
+    OwnedRows<Real> by_user, by_stream;  // the channel and the precoder, on the antennas that are on
   };
 
   static Entry all(Number value) { return {Vec::all(value.real()), Vec::all(value.imag())}; }
 
-  void reset(const Group& group, GroupTotals& totals) const {
-    const Index streams = length(group.streams), links = streams * scope_->user_count;
-    LaneSums<Real>::reset(totals.outer, streams * group.entries);
-    LaneSums<Real>::reset(totals.solved, 3 * links);
-    LaneSums<Real>::reset(totals.measured, scope_->task.writes ? 3 * links : 0);
-    LaneSums<Real>::reset(totals.coupling, deployment_.local ? 2 * links * length(group.hessian_rows) : 0);
-    totals.hessian.assign(hessian_storage(length(group.hessian_rows)), 0);
-  }
-
-  void multiply(Rows<Real> a, const Indices& rows, Index count, Rows<Real> b, Index columns, Index depth,
-                Rows<Real> product) const {
-    multiply_rows<Real>(a, rows.data(), count, b, columns, depth, product, blocks_.interrupt);
-  }
-
-  void whiten(const Block<Real>& block) {
-    mask_ = Vec::first(block.used);
-    mix_rows<Real>(block.rows, errors.whitening, whitening_.data(), scales_.data(), block.users, whitened_);
-  }
-
-  void invert(const Group& group, const Block<Real>& block) {
-    blocks_.interrupt.check();
-    condition =
-        std::max(condition, inverse_.form(whitened_, group.whitened, block.users, mask_).largest(block.used));
-  }
-
-  Rows<Real> find_mse_columns(const Group& group, const Block<Real>& block) {
-    const Index users = scope_->user_count, streams = length(group.streams);
-    // The pass that certifies takes the whole inverse, which also gives the exact condition.
-    if (group.aims.empty() && group.hessian_rows.empty() && !scope_->task.writes &&
-        inverse_.suits_columns(users, streams)) {
-      blocks_.interrupt.check();
-      const Vec growth = inverse_.form_columns(whitened_, group.whitened, users, group.streams, mask_, mse_);
-      condition = std::max(condition, growth.largest(block.used));
-      return mse_;
+  // Some rows of a mixture of the channel, with each user's entry times the root of their uplink power.
+  CFCORE_KERNEL static void mix_channel(const GroupTask& task, const Block<Real>& block,
+                                        const Mixture& mixture, const Index* rows, Index count,
+                                        Rows<Real> mixed) {
+    const Real* const roots = task.errors.uplink_roots.data<Real>();
+    const Index* const antennas = task.scope.antennas.data();
+    const Rows<Real> channel = block.rows;
+    for (Index p = 0; p < count; ++p) {
+      Entry* const target = mixed[p];
+      mixture.mix<Real>(
+          rows[p], [&](Index source) { return channel[antennas[source]]; }, block.users,
+          [&](Index slot, Entry entry) { target[slot] = entry * Vec::all(roots[slot]); });
     }
-    invert(group, block);
-    if (group.aims.empty()) {
-      if (streams == users) return inverse_.columns();
-      for (Index j = 0; j < streams; ++j) std::copy_n(inverse_.columns()[group.streams[j]], users, mse_[j]);
-      return mse_;
+  }
+
+  double factor(const GroupTask& task, const Block<Real>& block, Index columns, bool is_general) {
+    const Indices& rows = task.group.whitened_rows;
+    mask_ = Vec::first(block.used);
+    task.splitter.split(length(rows), 1, LoopSplitter::Load::even, length(rows) * block.users,
+                        [&](Index begin, Index end, Index) {
+                          mix_channel(task, block, task.errors.whitening, rows.data() + begin, end - begin,
+                                      from_row<Real>(mse_.whitened, begin));
+                        });
+    return mse_.factor(length(rows), block.users, columns, is_general, mask_, task.splitter)
+        .largest(block.used);
+  }
+
+  // The c_j, as rows.
+  CFCORE_KERNEL Rows<Real> find_mse_columns(const GroupTask& task) {
+    const Group& group = task.group;
+    if (group.aims.empty()) return mse_.find_columns(group.streams, columns_);
+    const Index users = task.scope.user_count, streams = length(group.streams);
+    const Number* aim = group.aims.data();
+    for (Index j = 0; j < streams; ++j) {
+      for (Index k = 0; k < users; ++k) scaled_[j][k] = all(*aim++) * mask_;
+    }
+    mse_.multiply(scaled_, streams, columns_);
+    return columns_;
+  }
+
+  // y_j = (I + E X)^-1 (h^H c_j). In that order, the filter's work grows with the streams and not the users.
+  void find_directions(const GroupTask& task, const Block<Real>& block, Rows<Real> mse) {
+    const Group& group = task.group;
+    const Index streams = length(group.streams), count = length(group.antennas);
+    const Real* const roots = task.errors.uplink_roots.data<Real>();
+    for (Index j = 0; j < streams; ++j) {
+      for (Index k = 0; k < block.users; ++k) scaled_[j][k] = mse[j][k] * Vec::all(roots[k]);
+    }
+    task.splitter.split(count, tile_height, LoopSplitter::Load::even, count * streams * block.users,
+                        [&](Index begin, Index end, Index) {
+                          multiply_rows<Real>(block.rows, group.antennas.data() + begin, end - begin, scaled_,
+                                              streams, block.users, from_row<Real>(unfiltered_, begin),
+                                              blocks_.interrupt);
+                        });
+    filter_directions(task);
+  }
+
+  CFCORE_KERNEL void filter_directions(const GroupTask& task) {
+    const Index streams = length(task.group.streams);
+    const Rows<Real> unfiltered = unfiltered_;
+    Index position = 0;
+    for (const Index s : task.group.spans) {
+      const Span& span = task.errors.spans[s];
+      const Index shift = position - span.first_row;
+      for (Index row = span.first_row; row < span.first_row + span.size; ++row) {
+        Entry* const target = directions_[position++];
+        task.errors.filtering.mix<Real>(
+            row, [&](Index source) { return unfiltered[source + shift]; }, streams,
+            [&](Index j, Entry entry) { target[j] = entry; });
+      }
+    }
+  }
+
+  CFCORE_KERNEL void add_outer_products(const GroupTask& task, Vector<Real>& totals) const {
+    const Index streams = length(task.group.streams);
+    Rows<Real> y = directions_;
+    LaneSums<Real> sums(totals);
+    for (const Index s : task.group.spans) {
+      const Index size = task.errors.spans[s].size;
+      for (Index a = 0; a < size; ++a) {
+        const Entry* const own = y[a];
+        for (Index b = 0; b < a; ++b) {
+          const Entry* const other = y[b];
+          for (Index j = 0; j < streams; ++j) sums.push(own[j].re * other[j].re + own[j].im * other[j].im);
+          for (Index j = 0; j < streams; ++j) sums.push(own[j].im * other[j].re - own[j].re * other[j].im);
+        }
+        for (Index j = 0; j < streams; ++j) sums.push(own[j].norm());
+      }
+      y = from_row(y, size);
+    }
+    sums.finish();
+  }
+
+  CFCORE_KERNEL void add_moments(const GroupTask& task, Rows<Real> mse, bool with_all_means,
+                                 Vector<Real>& totals) const {
+    const Group& group = task.group;
+    const Index users = task.scope.user_count, streams = length(group.streams);
+    const Number* const centres = group.centres.data();
+    const Vec mask = mask_;
+    const auto rest = [&](Index j, Index k) { return mse[j][k] - all(centres[j * users + k]) * mask; };
+    LaneSums<Real> sums(totals);
+    for (Index j = 0; j < streams; ++j) {
+      for (Index k = 0; k < users; ++k) sums.push(rest(j, k).norm());
     }
     for (Index j = 0; j < streams; ++j) {
-      for (Index k = 0; k < users; ++k) aims_[j][k] = all(group.aims[j * users + k]);
-    }
-    multiply(aims_, slots_, streams, inverse_.columns(), users, users, mse_);
-    return mse_;
-  }
-
-  CFCORE_KERNEL void push_inverse(Index users, Totals& totals) const {
-    const Rows<Real> columns = inverse_.columns();
-    LaneSums<Real> sums(totals);
-    for (Index i = 0; i < users; ++i) {
-      for (Index j = 0; j <= i; ++j) sums.push(columns[j][i].re), sums.push(columns[j][i].im);
-    }
-    sums.finish();
-  }
-
-  CFCORE_KERNEL void add_outer_products(const Group& group, Totals& totals) const {
-    const Rows<Real> y = directions_;
-    LaneSums<Real> sums(totals);
-    for (Index j = 0; j < length(group.streams); ++j) {
-      for (const Index s : group.spans) {
-        const Index first = errors.spans[s].first_row, end = first + errors.spans[s].size;
-        for (Index a = first; a < end; ++a) {
-          const Entry own = y[a][j];
-          for (Index b = first; b < a; ++b) {
-            const Entry product = own * y[b][j].conj();
-            sums.push(product.re), sums.push(product.im);
-          }
-          sums.push(own.norm());
-        }
-      }
-    }
-    sums.finish();
-  }
-
-  CFCORE_KERNEL void add_moments(const Group& group, Rows<Real> mse, Totals& totals) const {
-    const Index users = scope_->user_count;
-    LaneSums<Real> sums(totals);
-    for (Index j = 0; j < length(group.streams); ++j) {
-      for (Index k = 0; k < users; ++k) {
-        const Entry rest = (mse[j][k] - all(group.centres[j * users + k])) * mask_;
-        sums.push(rest.re), sums.push(rest.im), sums.push(rest.norm());
-      }
+      const Index first = with_all_means ? 0 : group.streams[j], end = with_all_means ? users : first + 1;
+      for (Index k = first; k < end; ++k) sums.push(rest(j, k).re), sums.push(rest(j, k).im);
     }
     sums.finish();
   }
 
   // An uplink power acts like the weight of a virtual antenna that only its user hears, so that zero
-  // forcing's Hessian serves. This spoils `directions_`.
-  void add_curvature(const Group& group, Rows<Real> mse, GroupTotals& totals) {
-    const Index users = scope_->user_count, streams = length(group.streams), first = length(scope_->antennas);
-    const Indices& rows = group.hessian_rows;
-    const Index real_rows = length(rows) - users;
+  // forcing's Hessian serves. That antenna's channel is e_k, and its direction is c_j's entry k.
+  void add_curvature(const GroupTask& task, const Block<Real>& block, Rows<Real> mse, GroupSums<Real>& sums,
+                     Vector<Real>& among_users) {
+    const Group& group = task.group;
+    const Index users = block.users, streams = length(group.streams), rows = length(group.hessian_rows);
+    CurvatureRoom& room = curvature_ ? *curvature_ : curvature_.emplace(room_, users_);
+    mix_channel(task, block, task.errors.filtering, group.hessian_rows.data(), rows, room.filtered);
     if (group.aims.empty() && streams == users) {
-      for (Index p = 0; p < real_rows; ++p) std::copy_n(directions_[rows[p]], users, solved_[rows[p]]);
+      for (Index p = 0; p < rows; ++p)
+        std::copy_n(directions_[group.hessian_positions[p]], users, room.solved[p]);
     } else {
-      multiply(filtered_, rows, real_rows, inverse_.columns(), users, users, solved_);
-    }
-    for (Index k = 0; k < users; ++k) {
-      std::fill_n(filtered_[first + k], users, Entry::zero());
-      filtered_[first + k][k].re = mask_;
-      for (Index i = 0; i < users; ++i)
-        solved_[first + k][i] = inverse_.columns()[k][i] - filtered_[first + k][i];
-      for (Index j = 0; j < streams; ++j) directions_[first + k][j] = mse[j][k].conj();
+      mse_.multiply(room.filtered, rows, room.solved);
     }
     for (Index j = 0; j < streams; ++j) {
-      const Vec amplitude = Vec::all(std::sqrt(scope_->task.downlink[scope_->users[group.streams[j]]]));
-      for (const Index row : rows) directions_[row][j] = directions_[row][j] * amplitude;
+      const Vec amplitude = Vec::all(std::sqrt(task.scope.task.downlink[task.scope.users[group.streams[j]]]));
+      for (Index p = 0; p < rows; ++p)
+        room.of_antennas[p][j] = directions_[group.hessian_positions[p]][j] * amplitude;
+      for (Index k = 0; k < users; ++k) room.of_users[k][j] = mse[j][k] * amplitude;
     }
-    add_hessian<Real>({filtered_, solved_, users, directions_, streams}, rows, totals.hessian.data(),
-                      blocks_.interrupt);
-    if (deployment_.local) add_coupling(group, totals.coupling);
+    add_hessian<Real>({room.filtered, room.solved, users, room.of_antennas, streams}, first_numbers(rows),
+                      sums.among_antennas.data(), blocks_.interrupt, task.splitter);
+    add_curvature_with_users(rows, users, streams, sums.with_users);
+    const MseFactors<Real> factors = mse_.factors();
+    add_hessian<Real>({factors.left, factors.right, factors.depth, room.of_users, streams},
+                      first_numbers(users), among_users.data(), blocks_.interrupt, task.splitter);
+    if (!group.aims.empty()) add_coupling(factors, rows, users, streams, sums.coupling);
   }
 
-  // How each Hessian row moves the mean of h v, which is all that the other APs notice.
-  CFCORE_KERNEL void add_coupling(const Group& group, Totals& totals) const {
+  Indices first_numbers(Index count) const { return {numbers_.begin(), numbers_.begin() + count}; }
+
+  CFCORE_KERNEL void add_curvature_with_users(Index rows, Index users, Index streams,
+                                              Vector<Real>& totals) const {
+    const CurvatureRoom& room = *curvature_;
     LaneSums<Real> sums(totals);
-    for (Index j = 0; j < length(group.streams); ++j) {
-      for (const Index row : group.hessian_rows) {
-        const Entry amplitude = directions_[row][j].conj();
-        for (Index k = 0; k < scope_->user_count; ++k) {
-          const Entry moved = solved_[row][k] * amplitude;
-          sums.push(moved.re), sums.push(moved.im);
-        }
+    for (Index p = 0; p < rows; ++p) {
+      check_now_and_then(p, blocks_.interrupt);
+      for (Index k = 0; k < users; ++k) {
+        Entry shared = Entry::zero();
+        for (Index j = 0; j < streams; ++j) shared = shared + room.of_antennas[p][j] * room.of_users[k][j];
+        sums.push(room.solved[p][k].re * shared.re + room.solved[p][k].im * shared.im);
       }
     }
     sums.finish();
   }
 
-  void write_and_measure(const Group& group, const Block<Real>& block, Totals& totals) {
-    const Scope& scope = *scope_;
-    const Index users = scope.user_count, streams = length(group.streams), count = length(group.on);
+  // How each real and virtual antenna moves the mean of h v, which is all that the other APs notice.
+  CFCORE_KERNEL void add_coupling(const MseFactors<Real>& factors, Index rows, Index users, Index streams,
+                                  Vector<Real>& totals) {
+    CurvatureRoom& room = *curvature_;
+    const Rows<Real> less_unit = room.less_unit ? *room.less_unit : room.less_unit.emplace(users_, users_);
+    for_each_product(factors.left, factors.right, users, factors.depth, blocks_.interrupt,
+                     [&](Index k, Index i, Entry entry) { less_unit[i][k] = entry; });
+    LaneSums<Real> sums(totals);
+    const auto push_row = [&](const Entry* solved, Entry amplitude) {
+      for (Index k = 0; k < users; ++k) {
+        const Entry moved = solved[k] * amplitude;
+        sums.push(moved.re), sums.push(moved.im);
+      }
+    };
+    for (Index j = 0; j < streams; ++j) {
+      for (Index p = 0; p < rows; ++p) push_row(room.solved[p], room.of_antennas[p][j].conj());
+      for (Index k = 0; k < users; ++k) push_row(less_unit[k], room.of_users[k][j]);
+    }
+    sums.finish();
+  }
+
+  void write_and_measure(const GroupTask& task, const Block<Real>& block, Vector<Real>& totals) {
+    const Group& group = task.group;
+    const SinrTask& pass = task.scope.task;
+    const Index users = block.users, streams = length(group.streams), count = length(group.on);
+    WritingRoom& room = writing_ ? *writing_ : writing_.emplace(room_, users_);
     const PrecoderWriter writer(blocks_.channel, block, blocks_.precoder);
+    const Real* const roots = task.errors.uplink_roots.data<Real>();
     Vector<double> amplitudes;
     for (const Index stream : group.streams)
-      amplitudes.push_back(std::sqrt(scope.task.downlink[scope.users[stream]]));
-    const Vec magnitude = Vec::all(scope.task.magnitude);
+      amplitudes.push_back(std::sqrt(pass.downlink[task.scope.users[stream]]));
+    const Vec magnitude = Vec::all(pass.magnitude);
+    Entry* const written = scaled_[0];
     for (Index p = 0; p < count; ++p) {
-      const Index antenna = scope.antennas[group.on[p]];
-      for (Index k = 0; k < users; ++k) by_user_[k][p] = block.rows[antenna][k].conj() * Vec::all(scales_[k]);
+      const Index antenna = group.antennas[group.on[p]];
+      for (Index k = 0; k < users; ++k)
+        room.by_user[k][p] = block.rows[antenna][k].conj() * Vec::all(roots[k]);
       for (Index j = 0; j < streams; ++j) {
         const double amplitude = amplitudes[j];
-        Entry weight = directions_[group.on[p]][j].conj() *
-                       Vec::all(scope.task.weights[antenna] * amplitude) * magnitude;
-        if (scope.task.rounds) weight = {rounded(weight.re), rounded(weight.im)};
+        Entry weight =
+            directions_[group.on[p]][j].conj() * Vec::all(pass.weights[antenna] * amplitude) * magnitude;
+        if (pass.rounds) weight = {rounded(weight.re), rounded(weight.im)};
         if (streams < users) writer.write(antenna, group.streams[j], weight);
-        solved_[0][j] = weight.conj();
-        by_stream_[j][p] = weight * Vec::all(1 / (scope.task.magnitude * amplitude));
+        written[j] = weight.conj();
+        room.by_stream[j][p] = weight * Vec::all(1 / (pass.magnitude * amplitude));
       }
-      if (streams == users) writer.write_row(antenna, solved_[0], 1);
+      if (streams == users) writer.write_row(antenna, written, 1);
     }
-    multiply(by_stream_, slots_, streams, by_user_, users, count, aims_);
+    multiply_rows<Real>(room.by_stream, numbers_.data(), streams, room.by_user, users, count, scaled_,
+                        blocks_.interrupt);
     for (Index j = 0; j < streams; ++j) {
       for (Index k = 0; k < users; ++k) {
         const Number aim = group.aims.empty() ? Number(k == group.streams[j]) : group.aims[j * users + k];
-        aims_[j][k] = all(aim) - aims_[j][k];
+        scaled_[j][k] = (all(aim) - scaled_[j][k]) * mask_;
       }
     }
-    add_moments(group, aims_, totals);
+    add_moments(task, scaled_, !group.aims.empty(), totals);
   }
 
   static Vec rounded(Vec values) {
@@ -274,14 +312,14 @@ class GroupSolver {
   }
 
   const BlockedChannel& blocks_;
-  const Deployment& deployment_;
-  std::optional<Scope> scope_;
-  Index room_;
-  Indices slots_;
-  RegularisedInverse<Real> inverse_;
-  OwnedRows<Real> whitened_, filtered_, directions_, solved_, aims_, mse_, by_user_, by_stream_;
-  Totals whitening_, filtering_, scales_;
-  Vector<GroupTotals> totals_;
+  GroupRoom room_;
+  Index users_;  // the most
+  Indices numbers_;
+  MseMatrix<Real> mse_;
+  OwnedRows<Real> columns_, scaled_;  // a row for each stream; the second is scratch space
+  OwnedRows<Real> unfiltered_, directions_;
+  std::optional<CurvatureRoom> curvature_;
+  std::optional<WritingRoom> writing_;
   Vec mask_ = Vec::all(0);
 };
 

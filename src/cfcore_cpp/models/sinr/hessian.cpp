@@ -30,10 +30,11 @@ Matrix trace_hessian(const SinrSums& sums, const MMatrix& system, const Indices&
               assumed_squares = pick(times(slope_terms, assumed), antennas);
   Matrix response(size, users), effect = Matrix::Zero(users, size + users), pull = effect;
   for (Index p = 0; p < size; ++p) {
-    response.row(p) = system.solve_transposed(slope_terms.row(antennas[p]));
+    response.row(p) = slope_terms.row(antennas[p]);
     for (Index k = 0; k < users; ++k) pull(k, p) = sums.error_pull(p, k);
     if (assumed_squares[p] > 0) effect.col(p) = own_weights[p] * pull.col(p) / assumed_squares[p];
   }
+  response = system.divide_rows(std::move(response));
   for (Index k = 0; k < users; ++k) effect(k, size + k) = 1;
 
   const Matrix moved = outer(effect, curvature) - pull;

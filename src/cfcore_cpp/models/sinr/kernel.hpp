@@ -25,6 +25,8 @@ struct Deployment {
   bool local = false;
 
   Index aps() const { return length(first_antenna); }
+  Index clusters() const { return length(in_cluster) / aps(); }
+  bool has_error() const { return covariance || variance; }
   bool serves(Index ap, Index user) const { return in_cluster[cluster_of[user] * aps() + ap]; }
   bool may_serve(Index user, Index antenna) const { return serves(ap_of[antenna], user); }
 };
@@ -39,6 +41,7 @@ struct SinrTask : KernelTask {
 };
 
 // Sums over subcarriers of the MSE matrix, less what was expected. Entry (k, j) is user k's part of c_j.
+// Of the real and imaginary parts, only the diagonal is sure to be there.
 struct Moments {
   Table real, imaginary, squares;
 };
@@ -78,7 +81,7 @@ struct SinrSums {
   Table curvature;
   Table error_pull;      // (Hessian antenna, k)
   Table coupling;        // local processing's own
-  Numbers mixing;        // for local processing: band after band, row-major (APs, stream, user)
+  Numbers mixing;        // if local processing writes: band after band, row-major (APs, stream, user)
   double condition = 0;  // infinite if the pass broke down, and then the sums mean nothing
 
  private:

@@ -10,7 +10,12 @@ namespace cfcore {
 class Local final : public SinrKernel {
  public:
   Local(const KernelContext& context, const Deployment& deployment)
-      : blocks_(context), deployment_(deployment), solvers_(context.executor.size()) {}
+      : blocks_(context),
+        deployment_(deployment),
+        room_{deployment.covariance_size, context.channel.schedule.most_users},
+        team_(deployment),
+        scratch_(context.executor.size()),
+        solvers_(context.executor.size()) {}
 
   bool offers_single() const override { return blocks_.offers_single(); }
 
@@ -22,17 +27,22 @@ class Local final : public SinrKernel {
     antennas_of_.assign(deployment_.aps(), {});
     for (const Index antenna : task.antennas) antennas_of_[deployment_.ap_of[antenna]].push_back(antenna);
     SinrSums sums(blocks_.channel, task);
-    for (Index index = 0; index < length(schedule.bands); ++index) {
+    for (Index index = 0, first = 0; index < length(schedule.bands); ++index) {
       const Band& band = schedule.bands[index];
-      const Index first = length(sums.mixing), count = deployment_.aps() * band.users * band.users;
-      sums.mixing.resize(first + count);
-      if (task.mixing) std::copy_n(task.mixing + first, count, &sums.mixing[first]);
-      const Index* const users = schedule.users_of(band);
-      Job job{task, index, band, users, &sums.mixing[first], {deployment_, users, band.users, band.count},
+      const Index count = deployment_.aps() * band.users * band.users;
+      if (task.writes) sums.mixing.resize(first + count);
+      Job job{task,
+              index,
+              band,
+              schedule.users_of(band),
+              task.mixing ? task.mixing + first : nullptr,
+              task.writes ? &sums.mixing[first] : nullptr,
               {}};
+      team_.begin(job.users, band.users, band.count);
       SinrSums own = task.precision == Precision::full ? run_band<double>(job) : run_band<float>(job);
       combine_aps(job, own);
       sums += own;
+      first += count;
     }
     return sums;
   }
@@ -44,18 +54,36 @@ class Local final : public SinrKernel {
     Index index;
     const Band& band;
     const Index* users;
-    Number* mixing;
-    TeamStatistics team;
-    Table coupling;  // of the antennas
+    const Number* given_mixing;  // of an earlier design, or null
+    Number* found_mixing;        // where it is to be kept, or null
+    Table coupling;              // of the antennas
   };
 
+  // What a thread needs in either precision.
+  struct Scratch {
+    Scratch(const KernelContext& context, const Deployment& deployment)
+        : errors(context.channel, deployment),
+          inverse(context.channel.schedule.most_users, context.interrupt) {}
+
+    ErrorBlocks errors;
+    SmallInverse inverse;
+  };
+
+  Scratch& scratch_of(int thread) {
+    return scratch_[thread] ? *scratch_[thread] : scratch_[thread].emplace(blocks_, deployment_);
+  }
+
+  // Calls body(block, is_last).
   template <class Real, class Body>
   void for_each_block(const Job& job, const Indices& antennas, int thread, Body body) {
     const Vector<Place>& places = blocks_.places<Real>();
-    auto place = std::partition_point(places.begin(), places.end(),
-                                      [&](const Place& p) { return p.band < job.index; });
-    for (; place != places.end() && place->band == job.index; ++place)
-      body(blocks_.load<Real>(place - places.begin(), antennas, thread));
+    const auto first_of = [&](Index band) {
+      return std::partition_point(places.begin(), places.end(),
+                                  [&](const Place& p) { return p.band < band; }) -
+             places.begin();
+    };
+    for (Index block = first_of(job.index), end = first_of(job.index + 1); block < end; ++block)
+      body(blocks_.load<Real>(block, antennas, thread), block + 1 == end);
   }
 
   Group streams_of(const Job& job, Index ap) const {
@@ -65,9 +93,9 @@ class Local final : public SinrKernel {
     return group;
   }
 
-  // Fills the job's team statistics, and returns how much rounding errors may grow.
+  // Fills the team statistics, and returns how much rounding errors may grow.
   template <class Real>
-  double find_means(Job& job) {
+  double find_means(const Job& job) {
     const Indices none;
     const SinrTask& task = job.task;
     const SinrTask plain{{task.weights, task.antennas, none, task.precision}, task.uplink};
@@ -75,20 +103,28 @@ class Local final : public SinrKernel {
     blocks_.executor.run(deployment_.aps(), [&](Index ap, int thread) {
       Indices on = antennas_of_[ap];
       on.erase(std::remove_if(on.begin(), on.end(), [&](Index n) { return task.weights[n] == 0; }), on.end());
-      const Group group = streams_of(job, ap);
+      Group group = streams_of(job, ap);
       if (on.empty() || group.streams.empty()) return;
-      GroupSolver<Real>& own = solvers_.get<Real>(thread, blocks_, deployment_, deployment_.covariance_size);
-      own.enter({plain, on, job.users, job.band.users}, {group});
-      Vector<Real> totals;
-      LaneSums<Real>::reset(totals, job.band.users * (job.band.users + 1));
-      for_each_block<Real>(job, on, thread,
-                           [&](const Block<Real>& block) { own.add_inverse(block, totals); });
-      job.team.set_ap(ap, Vector<double>(totals.begin(), totals.end()), blocks_.interrupt);
-      conditions[ap] = own.condition;
+      const Scope scope{plain, on, job.users, job.band.users};
+      Scratch& scratch = scratch_of(thread);
+      scratch.errors.prepare(scope);
+      find_rows(group, scope, scratch.errors, deployment_);
+      GroupSolver<Real>& solver = solvers_.get<Real>(thread, blocks_, room_);
+      Vector<Real> sums(2 * hessian_storage(job.band.users));
+      Real *const real = sums.data(), *const imaginary = real + length(sums) / 2;
+      double condition = scratch.errors.condition;
+      for_each_block<Real>(job, on, thread, [&](const Block<Real>& block, bool is_last) {
+        condition = std::max(condition,
+                             solver.add_mse({scope, scratch.errors, group}, block, real, imaginary, is_last));
+      });
+      team_.set_ap(ap, real, imaginary, scratch.inverse);
+      conditions[ap] = condition;
     });
-    blocks_.executor.run(job.band.users,
-                         [&](Index slot, int) { job.team.set_cluster(slot, blocks_.interrupt); });
-    return *std::max_element(conditions.begin(), conditions.end()) + job.team.condition();
+    team_.find_members();
+    blocks_.executor.run(job.band.users, [&](Index column, int) { team_.sum_column(column); });
+    blocks_.executor.run(
+        job.band.users, [&](Index slot, int thread) { team_.set_cluster(slot, scratch_of(thread).inverse); });
+    return *std::max_element(conditions.begin(), conditions.end()) + team_.condition();
   }
 
   template <class Real>
@@ -96,22 +132,16 @@ class Local final : public SinrKernel {
     const SinrTask& task = job.task;
     const double condition = task.mixing ? 0 : find_means<Real>(job);
     const Index size = length(task.hessian_antennas);
-    job.coupling = job.team.make_coupling(size);
+    job.coupling = team_.make_coupling(size);
     const auto sum_aps = [&](Index begin, Index end, int thread) {
       SinrSums sums(blocks_.channel, task);
       sums.condition = condition;
-      if (size > 0) sums.coupling = job.team.make_coupling(job.band.users);
-      for (Index ap = begin; ap < end; ++ap) {
-        const Scope scope{task, antennas_of_[ap], job.users, job.band.users};
-        const Group group = aimed_group(job, ap);
-        if (scope.antennas.empty() || group.streams.empty()) continue;
-        GroupSolver<Real>& own =
-            solvers_.get<Real>(thread, blocks_, deployment_, deployment_.covariance_size);
-        own.enter(scope, {group});
-        for_each_block<Real>(job, scope.antennas, thread, [&](const Block<Real>& block) { own.add(block); });
-        add_ap(job, ap, own.groups[0], own.sums_of(0), scope, own.errors, sums);
-        sums.condition = std::max(sums.condition, own.condition);
-      }
+      if (size > 0) sums.coupling = team_.make_coupling(job.band.users);
+      GroupSums<Real> own;
+      Vector<Real> among_users(size > 0 ? hessian_storage(job.band.users) : 0);
+      for (Index ap = begin; ap < end; ++ap) add_ap(job, ap, thread, own, among_users, sums);
+      add_curvature_among_users(among_users, {task, task.antennas, job.users, job.band.users},
+                                sums.curvature);
       return sums;
     };
     // Every chunk has sums over all antennas, so their number must not grow with the network.
@@ -119,37 +149,69 @@ class Local final : public SinrKernel {
     return blocks_.sum_chunks<SinrSums>(deployment_.aps(), most, sum_aps);
   }
 
-  Group aimed_group(Job& job, Index ap) const {
+  Group aimed_group(const Job& job, Index ap) const {
     Group group = streams_of(job, ap);
     const Index users = job.band.users;
-    for (const Index stream : group.streams) {
-      Number* const aim = job.mixing + (ap * users + stream) * users;
-      if (!job.task.mixing) job.team.find_aim(ap, stream, aim);
-      group.aims.insert(group.aims.end(), aim, aim + users);
-      for (Index slot = 0; slot < users; ++slot)
-        group.centres.push_back(job.task.mixing ? 0 : job.team.mean_mse(slot, stream));
+    const auto place_of = [&](Index j) { return (ap * users + group.streams[j]) * users; };
+    group.needs_all_means = job.given_mixing;
+    if (!job.given_mixing) team_.aim(ap, group);
+    for (Index j = 0; j < length(group.streams); ++j) {
+      if (job.given_mixing)
+        group.aims.insert(group.aims.end(), job.given_mixing + place_of(j),
+                          job.given_mixing + place_of(j) + users);
+      if (job.found_mixing) std::copy_n(&group.aims[j * users], users, job.found_mixing + place_of(j));
     }
+    group.centres.resize(group.aims.size());
     return group;
   }
 
-  // Adds the AP's variances, and its mean of h v.
-  static void add_ap(Job& job, Index ap, const Group& group, GroupSums own, const Scope& scope,
-                     const ErrorBlocks& errors, SinrSums& sums) {
-    if (!group.hessian_rows.empty()) job.team.add_ap_response(ap, group, own, job.coupling, sums.coupling);
-    add_group(group, own, scope, errors, sums);
+  // `own` is scratch space.
+  template <class Real>
+  void add_ap(Job& job, Index ap, int thread, GroupSums<Real>& own, Vector<Real>& among_users,
+              SinrSums& sums) {
+    const Scope scope{job.task, antennas_of_[ap], job.users, job.band.users};
+    Group group = aimed_group(job, ap);
+    if (scope.antennas.empty() || group.streams.empty()) return;
+    ErrorBlocks& errors = scratch_of(thread).errors;
+    errors.prepare(scope);
+    find_rows(group, scope, errors, deployment_);
+    own.reset(group, scope, true);
+    GroupSolver<Real>& solver = solvers_.get<Real>(thread, blocks_, room_);
+    sums.condition = std::max(sums.condition, errors.condition);
+    for_each_block<Real>(job, scope.antennas, thread, [&](const Block<Real>& block, bool) {
+      sums.condition = std::max(sums.condition, solver.add({scope, errors, group}, block, own, among_users));
+    });
+    add_stream_terms(group, own, scope, errors, sums);
+    add_moments(job, group, own.solved, group.needs_all_means, sums.solved);
+    if (job.task.writes) add_moments(job, group, own.measured, true, sums.measured);
+    if (group.hessian_rows.empty()) return;
+    ErrorCurvature of_errors(scope, errors);
+    add_group_curvature(group, own, scope, errors, of_errors, sums.curvature);
+    of_errors.finish(sums);
+    team_.add_ap_response(ap, group, own.coupling.data(), job.coupling, sums.coupling, sums.curvature);
+  }
+
+  // Adds the AP's variances, and its mean of h v if that was summed. Otherwise the centres are the means.
+  template <class Real>
+  static void add_moments(const Job& job, const Group& group, const Vector<Real>& totals, bool has_means,
+                          Moments& moments) {
     const auto samples = static_cast<double>(job.band.count);
-    const auto add_moments = [&](const double* next, Moments& moments) {
-      for (Index link = 0; link < length(group.aims); ++link, next += 3) {
-        const Index k = job.users[link % job.band.users], j = job.users[group.streams[link / job.band.users]];
-        const Number offset = Number(next[0], next[1]) / samples;
-        const Number received = group.aims[link] - group.centres[link] - offset;
-        moments.real(k, j) += received.real();
-        moments.imaginary(k, j) += received.imag();
-        moments.squares(k, j) += std::max(next[2] - samples * std::norm(offset), 0.0);
+    const Real* const means = totals.data() + length(group.aims);
+    Index link = 0;
+    for (const Index stream : group.streams) {
+      for (Index slot = 0; slot < job.band.users; ++slot, ++link) {
+        const Index k = job.users[slot], j = job.users[stream];
+        double variance = totals[link];
+        if (has_means) {
+          const Number offset = Number(means[2 * link], means[2 * link + 1]) / samples;
+          const Number received = group.aims[link] - group.centres[link] - offset;
+          moments.real(k, j) += received.real();
+          moments.imaginary(k, j) += received.imag();
+          variance = std::max(variance - samples * std::norm(offset), 0.0);
+        }
+        moments.squares(k, j) += variance;
       }
-    };
-    add_moments(own.solved.data(), sums.solved);
-    if (job.task.writes) add_moments(own.measured.data(), sums.measured);
+    }
   }
 
   // Turns those into the sums that central processing gives, for APs that fade independently.
@@ -159,7 +221,7 @@ class Local final : public SinrKernel {
       for (Index stream = 0; stream < job.band.users; ++stream) {
         for (Index slot = 0; slot < job.band.users; ++slot) {
           const Index k = job.users[slot], j = job.users[stream];
-          Number mse = known ? job.team.mean_mse(slot, stream)
+          Number mse = known ? team_.mean_mse(slot, stream)
                              : Number(k == j) - Number(moments.real(k, j), moments.imaginary(k, j));
           if (k == j) mse -= job.task.expected_mse[k];
           moments.real(k, j) = samples * mse.real();
@@ -172,13 +234,16 @@ class Local final : public SinrKernel {
     if (job.task.writes) convert(sums.measured, false);
     for (Index stream = 0; !job.task.hessian_antennas.empty() && stream < job.band.users; ++stream) {
       blocks_.interrupt.check();
-      job.team.add_cluster_response(stream, job.task.hessian_antennas, job.coupling, sums.coupling,
-                                    sums.curvature);
+      team_.add_cluster_response(stream, job.task.hessian_antennas, job.coupling, sums.coupling,
+                                 sums.curvature);
     }
   }
 
   BlockedChannel blocks_;
   const Deployment& deployment_;
+  GroupRoom room_;
+  TeamStatistics team_;
+  Vector<std::optional<Scratch>> scratch_;  // for each thread
   PerThread<GroupSolver> solvers_;
   Vector<Indices> antennas_of_;  // for each AP, those that the pass evaluates
 };

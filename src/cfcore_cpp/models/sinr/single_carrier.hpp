@@ -4,7 +4,6 @@
 
 #include "kernels/small_inverse.hpp"
 #include "models/sinr/group.hpp"
-#include "models/sinr/regularised.hpp"
 
 namespace cfcore {
 
@@ -27,8 +26,7 @@ class SingleCarrier final : public SinrKernel {
         packed_(channel_.antennas, packets_),
         mixed_(channel_.antennas + count_, packets_),
         directions_(channel_.antennas + count_, packets_),
-        square_(height(), height()),
-        ones_(packets_, 1.0) {}
+        square_(height(), height()) {}
 
   static bool suits(const Channel& channel, const Deployment& deployment) {
     const Vector<char>& serves = deployment.in_cluster;
@@ -43,11 +41,11 @@ class SingleCarrier final : public SinrKernel {
     if (task.writes) context_.precoder.clear(channel_.precoder_entries());
     context_.interrupt.check();
     SinrSums sums(channel_, task);
-    errors_.prepare(task, task.antennas, users_, count_);
+    errors_.prepare(scope);
     channel_.precision == Precision::full ? pack<double>(task) : pack<float>(task);
-    sums.condition = std::max(invert(), errors_.condition);
+    sums.condition = std::max(invert(task), errors_.condition);
     if (!(sums.condition < infinity)) return sums;
-    find_directions(length(task.antennas));
+    find_directions(task);
     add_moments(task, sums.solved, [&](Index k, Index j) { return inverse_.at(k, j); });
     add_powers(scope, sums);
     if (task.writes) write_and_measure(task, sums.measured);
@@ -87,9 +85,15 @@ class SingleCarrier final : public SinrKernel {
     }
   }
 
-  void mix(const Mixture& mixture) {
-    const auto* const factors = reinterpret_cast<const double*>(mixture.factor.data());
-    mix_rows<double>(packed_, mixture, factors, ones_.data(), packets_, mixed_);
+  CFCORE_KERNEL void mix(const Mixture& mixture, const SinrTask& task) {
+    const Rows<double> packed = packed_;
+    const Index* const antennas = task.antennas.data();
+    for (Index row = 0; row < mixture.rows(); ++row) {
+      Entry* const target = mixed_[row];
+      mixture.mix<double>(
+          row, [&](Index source) { return packed[antennas[source]]; }, packets_,
+          [&](Index packet, Entry entry) { target[packet] = entry; });
+    }
   }
 
   template <class Body>
@@ -102,10 +106,10 @@ class SingleCarrier final : public SinrKernel {
   }
 
   // Of I + h (X^-1 + E)^-1 h^H. Returns how much rounding errors may grow.
-  double invert() {
-    mix(errors_.whitening);
+  double invert(const SinrTask& task) {
+    mix(errors_.whitening, task);
     std::fill(square_.values.begin(), square_.values.end(), 0.0);
-    in_panels(length(errors_.whitening.end), [&](Index first, Index width) {
+    in_panels(errors_.whitening.rows(), [&](Index first, Index width) {
       add_product({height(), height(), width, 1, column(mixed_, first), stride(), column(mixed_, first), 1,
                    stride(), square_.values.data(), height(), true});
     });
@@ -119,8 +123,9 @@ class SingleCarrier final : public SinrKernel {
   }
 
   // Leaves the filtered channel in `mixed_`.
-  void find_directions(Index rows) {
-    mix(errors_.filtering);
+  void find_directions(const SinrTask& task) {
+    const Index rows = length(task.antennas);
+    mix(errors_.filtering, task);
     std::fill(square_.values.begin(), square_.values.end(), 0.0);
     for (Index j = 0; j < count_; ++j) {
       for (Index i = 0, b = place(j); i < count_; ++i) {
@@ -167,27 +172,19 @@ class SingleCarrier final : public SinrKernel {
 
   // The slope terms, the leakage, and the Hessian's terms that stay within a span.
   void add_powers(const Scope& scope, SinrSums& sums) {
-    constexpr Index enough_entries = 96;  // for one product
     const Index step = lanes * packets_;
-    Table sent(count_, count_);
-    Index first = 0;
-    for (const Span& span : errors_.spans) {
-      const Index end = span.first_entry + span.size * span.size;
-      outer_.resize(std::max(length(outer_), (end - first) * step));
-      double* const own = &outer_[(span.first_entry - first) * step];
-      find_outer_products(span, own);
-      const auto product = [&](Index j, Index entry) { return own[entry * step + j]; };
-      add_span_terms(scope, errors_, span, slots_, product, sums);
-      if (end - first < enough_entries && end < errors_.entries) continue;
-      context_.interrupt.check();
-      if (errors_.has_error)
-        add_product({count_, count_, end - first, 1, &errors_.leakage[first * count_], count_, outer_.data(),
-                     1, step, sent.values.data(), count_});
-      first = end;
+    StreamTerms terms(scope, errors_, slots_, sums);
+    ErrorCurvature of_errors(scope, errors_);
+    for (Index s = 0; s < length(errors_.spans); ++s) {
+      check_now_and_then(s, context_.interrupt);
+      const Span& span = errors_.spans[s];
+      outer_.resize(std::max(length(outer_), span.size * span.size * step));
+      find_outer_products(span, outer_.data());
+      terms.add(span, outer_.data(), step);
+      of_errors.add(span, slots_, outer_.data(), step);
     }
-    for (Index j = 0; j < count_; ++j) {
-      for (Index k = 0; k < count_; ++k) sums.leakage(users_[k], users_[j]) = sent(k, j);
-    }
+    terms.finish();
+    of_errors.finish(sums);
   }
 
   void write_and_measure(const SinrTask& task, Moments& measured) const {
@@ -267,7 +264,7 @@ class SingleCarrier final : public SinrKernel {
   SmallInverse inverse_;
   OwnedRows<double> packed_, mixed_, directions_;  // a row for each antenna
   Table square_;
-  Vector<double> ones_, outer_;
+  Vector<double> outer_;
 };
 
 }  // namespace cfcore
