@@ -1,4 +1,4 @@
-"""Networks of any size at the density of Demir, Björnson and Sanguinetti's book, with its pilots and clusters."""
+"""Networks of any size at the density of the cell-free book, with its pilots and clusters."""
 
 import numpy as np
 
