@@ -205,7 +205,7 @@ class Maximizer {
     if (count_positive(floors_) > 0) goal.floors = (floors_ * (1 + floor_allowance())).log1p();
     goal.floor_margin = 2 * floor_allowance() / 3;
     goal.shares = shares;
-    goal.needs_exact_fill = is_sum;
+    goal.is_one_cluster = deployment_.is_one_cluster();
     return goal;
   }
 
@@ -282,10 +282,10 @@ class Maximizer {
   Uplink uplink_of(const RateGoal& goal, const RateOutcome& found) const {
     const Array worth = goal.aims * found.rates;
     const auto is_served = worth > negligible_tols * effort_.tol * worth.sum() || floors_ > 0;
-    const Uplink& last = found.at.beams->uplink;
-    const double scale = last.weights.maxCoeff() / found.at.weights.maxCoeff();
-    return {found.at.weights, is_served.select(scale * last.powers, 0),
-            is_served.select(found.rates.expm1(), 0)};
+    const Array sinr = is_served.select(found.rates.expm1(), 0);
+    const Beams& beams = *found.at.beams;
+    const double scale = beams.uplink.weights.maxCoeff() / found.at.weights.maxCoeff();
+    return {found.at.weights, scale * beams.uplink_powers_for(sinr), sinr};
   }
 
   RateOutcome settle_again(RateGoal goal, const Uplink& from) {

@@ -52,6 +52,7 @@ class RateSolve {
     goal_.aims = asked_ * (objective ? 1 : std::log(2.0));
     goal_.limits = callers_limits(problem);
     goal_.law = callers_law(problem, 1);
+    goal_.is_one_cluster = deployment.is_one_cluster();
     if (!options_.network.empty() && !goal_.fills_limits())
       goal_.network = make_network(problem, options_.network,
                                    [&](Index row, Index n) { return deployment.may_serve(row, n); });

@@ -21,7 +21,8 @@ constexpr Index ranking_subcarriers = 100, least_ranking_stride = 4;
 constexpr Index default_proof_sets = 5000;  // for up to `provable_aps`; more APs get the local search alone
 
 NetworkOutcome choose_aps(Instance exact, const MakeModel& make_model, const Problem& problem,
-                          const MayServe& may_serve, const Outcome& start, const Context& context) {
+                          const MayServe& may_serve, const Outcome& start, const Array& earlier_weights,
+                          const Context& context) {
   const Array rates = to_array(user_rates(problem));
   const Network network = make_network(problem, context.options.network, may_serve).serving(rates);
   const bool is_provable = length(network.aps) <= provable_aps;
@@ -29,6 +30,7 @@ NetworkOutcome choose_aps(Instance exact, const MakeModel& make_model, const Pro
   rules.max_sets = context.options.max_sets;
   rules.default_sets = is_provable ? default_proof_sets : 0;
   rules.on_set = context.options.on_set;
+  rules.earlier_weights = earlier_weights;
   const bool is_uniform =
       exact.model.units().channel.schedule.links == problem.subcarriers * count_positive(rates);
   const Index stride = problem.subcarriers / ranking_subcarriers;
@@ -82,7 +84,7 @@ Result optimise(const MakeModel& make_model, const Problem& problem, const MaySe
   Run run(model, goal);
   NetworkOutcome chosen{solve_by(options.method, run, {initial, options.initial_curvature}), false};
   if (purpose == Purpose::answer && chosen.outcome.stop == Stop::converged && !options.network.empty())
-    chosen = choose_aps({model, goal}, make_model, problem, may_serve, chosen.outcome, context);
+    chosen = choose_aps({model, goal}, make_model, problem, may_serve, chosen.outcome, initial, context);
   Result result = report(model, goal.antennas, chosen.outcome, context.precoder);
   result.proven_best = chosen.proven_best && result.stop == Stop::converged;
   if (purpose == Purpose::answer && is_proved_out_of_reach(result)) {

@@ -10,6 +10,7 @@ namespace {
 constexpr int most_multiplier_steps = 60;
 constexpr double multiplier_step_growth = 4;  // until the peak is bracketed
 constexpr double multiplier_accuracy = 1e-2;  // of the bound's distance from the cost at hand
+constexpr double roughest_bound = 1e-2;       // relative, that a point beyond its limits may settle for
 // The multiplier may pass cost / bound by this factor, or by more while the rounding that it magnifies is
 // small.
 constexpr double safe_multiplier = 4, largest_magnified_error = 1e-3;
@@ -24,9 +25,9 @@ bool is_out_of_reach(const Cut& cut, const Limits& limits) {
 
 // The least cost within the limits that the cut allows. Every multiplier of the cut gives a lower bound on
 // it, which is concave in the multiplier. A search from `guess` and the amplitudes at hand finds the best, to
-// a small part of its distance from the cost at hand.
+// a small part of its distance from the cost at hand, or one that is `enough`.
 double best_dual_value(const AmplifierLaw& law, const Limits& limits, const Cut& cut, double guess,
-                       Array amplitudes, double cost_at_hand) {
+                       Array amplitudes, double cost_at_hand, double enough) {
   struct Tangent {
     double multiplier, value, slope;
   };
@@ -41,6 +42,7 @@ double best_dual_value(const AmplifierLaw& law, const Limits& limits, const Cut&
   const double largest =
       cost_at_hand / cut.bound * std::max(safe_multiplier, largest_magnified_error / cut.error);
   Tangent near = tangent(std::min(guess, largest)), far = near;
+  if (best >= enough) return best;
   const bool rises = near.slope > 0;
   // If the bound were a parabola that reaches the cost at hand, this step would end on its peak.
   double step = std::min(2 * std::abs((cost_at_hand - near.value) / near.slope) / near.multiplier, 1.0);
@@ -54,8 +56,8 @@ double best_dual_value(const AmplifierLaw& law, const Limits& limits, const Cut&
   for (int steps = 0; steps < most_multiplier_steps; ++steps) {
     const double width = high.multiplier - low.multiplier;
     const double meeting = (high.value - low.value - high.slope * width) / (low.slope - high.slope);
-    if (!(low.value + low.slope * meeting - best >
-          multiplier_accuracy * std::abs(cost_at_hand - best) + 1e-15 * best))
+    if (best >= enough || !(low.value + low.slope * meeting - best >
+                            multiplier_accuracy * std::abs(cost_at_hand - best) + 1e-15 * best))
       break;
     const Tangent next = tangent(low.multiplier + std::clamp(meeting, 1e-3 * width, 0.999 * width));
     (next.slope <= 0 ? high : low) = next;
@@ -72,10 +74,10 @@ double Cost::slope_level(const Array& amplitudes, const Array& slopes) const {
   return (amplitudes > 0).select(slopes / marginal, infinity).minCoeff();
 }
 
-double Cost::lower_bound(const Array& amplitudes, const Cut& cut, double cost_at_hand) const {
+double Cost::lower_bound(const Array& amplitudes, const Cut& cut, double cost_at_hand, double enough) const {
   const auto search = [&](const Limits& within) {
     return best_dual_value(*law, within, cut, 1 / slope_level(amplitudes, cut.slopes), amplitudes,
-                           cost_at_hand);
+                           cost_at_hand, enough);
   };
   if (limits.any()) return is_out_of_reach(cut, limits) ? infinity : search(limits);
   if (const std::optional<double> least = law->minimum(cut.slopes, cut.bound)) return *least;
@@ -86,9 +88,14 @@ double Cost::lower_bound(const Array& amplitudes, const Cut& cut, double cost_at
 Certificate Cost::certify(const Array& amplitudes, const Cut& cut) const {
   Certificate certificate;
   certificate.cost = law->value(amplitudes);
-  certificate.lower_bound = lower_bound(amplitudes, cut, certificate.cost);
-  certificate.gap = std::abs(1 - certificate.lower_bound / certificate.cost);
   if (limits.any()) certificate.excess = std::max(0.0, limits.load(amplitudes).maxCoeff() - 1);
+  // Under other laws the best bound costs more than a pass, and says nothing new while the excess is the
+  // larger.
+  const bool may_be_rough = !law->is_square_root() && certificate.excess > largest_excess;
+  const double enough =
+      may_be_rough ? certificate.cost * (1 - std::min(certificate.excess, roughest_bound)) : infinity;
+  certificate.lower_bound = lower_bound(amplitudes, cut, certificate.cost, enough);
+  certificate.gap = std::abs(1 - certificate.lower_bound / certificate.cost);
   return certificate;
 }
 

@@ -37,8 +37,10 @@ struct Cost {
   // The slopes over the marginal costs, in the mean over the antennas that no limit holds back. Multiplying
   // the weights by it leaves the precoder as it is, and brings it to 1.
   double slope_level(const Array& amplitudes, const Array& slopes) const;
-  // The least cost that the cut allows. The amplitudes and their cost only guide the search for it.
-  double lower_bound(const Array& amplitudes, const Cut& cut, double cost_at_hand) const;
+  // The least cost that the cut allows. The amplitudes and their cost only guide the search for it, which may
+  // end at a bound that is `enough`.
+  double lower_bound(const Array& amplitudes, const Cut& cut, double cost_at_hand,
+                     double enough = infinity) const;
   // Compares the cost of the amplitudes with the least that the cut allows.
   Certificate certify(const Array& amplitudes, const Cut& cut) const;
 };

@@ -4,7 +4,6 @@
 
 #include "cost/limits.hpp"
 #include "models/model.hpp"
-#include "solver/step_lengths.hpp"
 
 namespace cfcore {
 
@@ -12,8 +11,7 @@ struct Effort {
   double tol;
   Index max_passes;
   std::function<void(const Progress&)> on_pass = {};
-  // False for a rough answer, which needs neither a pass in double precision nor limits that are used up
-  // exactly.
+  // False for a rough max-min, which needs no pass in double precision.
   bool certifies = true;
 };
 

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "linalg/m_matrix.hpp"
+#include "solver/acceleration.hpp"
 #include "solver/monitor.hpp"
 
 namespace cfcore {
@@ -57,7 +58,8 @@ void BeamPasses::report(const Beams& beams, double value, double gap) const {
 }
 
 class MaxMin {
-  static constexpr int patience = 100;          // passes without progress
+  static constexpr int patience = 100, damping_period = 11;  // in passes without progress
+  static constexpr double first_length = 2;                  // in plain steps
   static constexpr double near_rounding = 100;  // a gap of fewer rounding errors is blamed on them
   // Slack limits keep this share of the gap, not of `tol`. So a lower `tol` only takes the same steps
   // further.
@@ -70,10 +72,10 @@ class MaxMin {
       : limits_(limits), targets_(targets), effort_(effort), passes_(model, effort), at_(std::move(start)) {}
 
   Allocation run(std::optional<double> level) {
-    while (!passes_.exhausted() && !is_done_ && record_.steps_since < patience) {
+    while (!passes_.exhausted() && !is_done_ && !stall_.has_stalled(patience)) {
       const double trace = share_ * limits_.largest_trace(at_.weights);
       at_.powers *= trace / at_.powers.sum();
-      const Beams beams = passes_.measure(at_, record_.distance);
+      const Beams beams = passes_.measure(at_, stall_.least());
       if (length(beams.users) < count_positive(at_.powers)) break;
       if (beams.is_usable()) {
         step(beams, trace, level);
@@ -106,8 +108,8 @@ class MaxMin {
         (beams.uplink_sinr(powers, at_.weights) / targets).maxCoeff() * error_factor / share_;
     const double gap = 1 - lower / upper;
     passes_.report(beams, lower, gap);
-    record_.observe(gap);
-    if (StepLengths::needs_damping(record_.steps_since)) lengths_.damp();
+    stall_.observe(gap);
+    if (stall_.ends_idle_period(damping_period)) acceleration_.damp();
     // Both ends are of one pass, so that the answer carries its own proof. Short of that, the value counts.
     const bool is_decided = level && (lower >= *level || upper < *level);
     is_done_ = is_decided || (gap <= effort_.tol && passes_.may_end());
@@ -117,8 +119,8 @@ class MaxMin {
     }
 
     const Array plain = weights_to_fill(limits_, at_.weights, amplitudes / std::sqrt(share_),
-                                        gap_share * std::min(record_.distance, widest_gap));
-    at_.weights = lengths_.next(at_.weights, plain);
+                                        gap_share * std::min(stall_.least(), widest_gap));
+    at_.weights = acceleration_.next(at_.weights, plain);
     share_budgets_prices(limits_, plain, at_.weights);
     const Perron uplink = balance(transposed(beams.coupling), beams.uplink_noise(at_.weights),
                                   beams.noise / (share_ * limits_.largest_trace(at_.weights)), targets);
@@ -139,8 +141,8 @@ class MaxMin {
   const Array& targets_;
   const Effort& effort_;
   BeamPasses passes_;
-  StepLengths lengths_;
-  LeastDistance record_;
+  Acceleration acceleration_{{first_length}};
+  StallTest stall_;
   Uplink at_;
   Allocation best_;
   double share_ = 1;  // of the largest trace, that is used

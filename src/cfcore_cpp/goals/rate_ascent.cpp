@@ -15,7 +15,7 @@ namespace {
 class RateAscent {
   using Kind = RateGoal::Kind;
 
-  static constexpr int power_rounds = 3;  // in each pass
+  static constexpr int power_rounds = 3, power_rounds_of_one_bundle = 5;  // in each pass
   // More rounds follow while the rates are short, at a gap of up to `finishing_tols`.
   static constexpr int most_power_rounds = 10;
   static constexpr double finishing_tols = 10;
@@ -25,12 +25,11 @@ class RateAscent {
   static constexpr double largest_base_fall = 0.75;  // in a pass, where floors want more power than there is
   static constexpr double edge_limits_share = 0.7;   // of the prices, from which floors leave little room
   static constexpr double interference_free_share = 0.6, least_power_factor = 0.2;  // without surcharges
-  static constexpr double level_share = 0.1;  // by which a change of the level of w counts
-  static constexpr double linear_rate = 0.3;  // in nats
-  static constexpr double fill_tols = 1.5;   // the factor on the share of the limits that is passed or unused
-  static constexpr Index last_passes = 50;   // before the caller's limit
-  static constexpr Index plain_passes = 3;   // before the directions get momentum
-  static constexpr double steps_ahead = 10;  // steps that each gain a little can still add up to much
+  static constexpr double level_share = 0.1;       // by which a change of the level of w counts
+  static constexpr double linear_rate = 0.3;       // in nats
+  static constexpr Index last_passes = 50;         // before the caller's limit
+  static constexpr Index plain_passes = 3;         // before the directions get momentum
+  static constexpr double steps_ahead = 10;        // steps that each gain a little can still add up to much
   static constexpr double trial_steps_ahead = 4;   // for giving up on a value to beat
   static constexpr double margin_share = 0.25;     // of `tol`
   static constexpr double single_rounding = 1e-6;  // of an antenna's power
@@ -153,7 +152,8 @@ class RateAscent {
     if (goal_.fills_limits() && has_surcharges_ && !model_.has_knees())
       model_.rescale(at_, *trace / trace_terms(model_.amplitudes(at_), at_.weights).sum());
     const Array ceilings = has_surcharges_ ? power_ceilings(model_, goal_, at_) : Array();
-    for (int round = 0; round < power_rounds || needs_another_round(round); ++round) {
+    const int rounds = model_.layout().bundles() == 1 ? power_rounds_of_one_bundle : power_rounds;
+    for (int round = 0; round < rounds || needs_another_round(round); ++round) {
       const Array surcharge =
           has_surcharges_
               ? surcharges(model_, goal_, at_, (at_.weights > 0).select(limits_share_ / at_.weights, 0))
@@ -213,10 +213,6 @@ class RateAscent {
     const double kept = goal_.kind == Kind::sum_rate ? dot(at_.user_weights, now_.rates)
                                                      : now_.value * dot(at_.user_weights, goal_.aims);
     now_.gap = (unsettled + std::abs(unused + weighted - kept)) / weighted;
-    if (effort_.certifies && goal_.needs_exact_fill) {
-      const double largest = goal_.limits.largest_trace(at_.weights);
-      now_.gap = std::max(now_.gap, fill_tols * std::abs(1 - power_factor_ * (1 - unused / largest)));
-    }
     if (model_.has_knees()) {
       const double highest = value_of(model_, goal_, now_.amplitudes, highest_rates_);
       now_.gap = std::min(now_.gap, std::abs(highest / now_.value - 1));
@@ -292,6 +288,7 @@ class RateAscent {
     progress.gap = now_.gap;
     progress.excess = std::max(0.0, 1 / std::sqrt(power_factor_) - 1);
     progress.antennas_on = count_positive(now_.amplitudes);
+    progress.single_precision = at_.is_single();
     effort_.on_pass(progress);
   }
 

@@ -33,9 +33,7 @@ struct RateGoal {
   Array floors = {};               // empty, or a rate in nats for each user
   double floor_margin = 0;         // by which steps aim above them
   Array shares = {};               // empty, or what each rate is multiplied by to give the user's traffic
-  // For a sum rate: whether the share of the power that passes the limits or stays unused must be within
-  // `tol`.
-  bool needs_exact_fill = false;
+  bool is_one_cluster = true;      // whether the same APs serve all users, with central processing
 };
 
 // A precoder within the limits.

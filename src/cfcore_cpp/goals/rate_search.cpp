@@ -71,11 +71,9 @@ class RateSearch final : public SetMoves {
 
   RateOutcome climb(RateOutcome from, double tol, Index most_passes, std::optional<double> to_beat = {}) {
     model_.update_receivers(from.at);
-    const bool is_final = tol <= effort_.tol;
     RateOutcome found = ascend(
         model_, goal_, std::move(from),
-        {std::max(tol, effort_.tol), std::min(most_passes, effort_.max_passes), effort_.on_pass, is_final},
-        to_beat);
+        {std::max(tol, effort_.tol), std::min(most_passes, effort_.max_passes), effort_.on_pass}, to_beat);
     passes_ += found.passes;
     return found;
   }
@@ -193,8 +191,10 @@ class RateSearch final : public SetMoves {
 
   // `nearest` becomes the highest other optimum that a trial has found.
   bool try_each_move(RateOutcome& from, RateOutcome& nearest) {
-    const Moves moves = moves_of(from);
+    // With many antennas a move seldom pays, so it needs a promising estimate. Those assume one cluster.
     const bool needs_promise = model_.has_many_antennas(from.allowed);
+    if (needs_promise && !goal_.is_one_cluster && goal_.fills_limits()) return false;
+    const Moves moves = moves_of(from);
     for (Index rank = 0; rank < std::min(length(moves[0]), stream_trials); ++rank) {
       if ((needs_promise && moves[0][rank].gain < 0) || !take_set()) break;
       RateOutcome trial = try_out(after(from, moves, rank));

@@ -76,7 +76,7 @@ class BlockedChannel : public KernelContext {
   Block<Real> load(Index block, const Indices& antennas, int thread, LoopSplitter splitter = {}) {
     interrupt.check();
     const Place& place = places<Real>()[block];
-    const auto pack_slots = channel.precision == Precision::full ? pack<double, Real> : pack<float, Real>;
+    const auto pack_slots = packer<Real>();
     const auto pack_block = [&](const Indices& wanted, Rows<Real> rows) {
       splitter.split(
           place.users, 1, LoopSplitter::Load::even, place.users * length(wanted),
@@ -92,13 +92,26 @@ class BlockedChannel : public KernelContext {
         return {place, kept};
       }
     }
+    if constexpr (std::is_same_v<Real, double>) {
+      if (full_copy_) return {place, full_block(block)};
+    }
     const Rows<Real> rows = packed_.get<Real>(thread, channel.antennas, channel.schedule.most_users);
     pack_block(antennas, rows);
     return {place, rows};
   }
 
-  void keep_all() {
-    executor.run(length(is_kept_), [&](Index block, int thread) { load<float>(block, {}, thread); });
+  // For passes that load a few antennas at a time, which is slow from the channel itself. In double precision
+  // that takes a second copy of it.
+  void keep_all(Precision precision) {
+    if (precision == Precision::single)
+      return executor.run(length(is_kept_), [&](Index block, int thread) { load<float>(block, {}, thread); });
+    if (full_copy_) return;
+    const Vector<Place>& all = places<double>();
+    full_copy_ = make_buffer<Complex<double>>(length(all) * block_entries());
+    executor.run(length(all), [&](Index block, int) {
+      interrupt.check();
+      packer<double>()(channel, all[block], all_antennas_, 0, all[block].users, full_block(block));
+    });
   }
 
   // Each chunk has sums of its own. Together they stay smaller than the channel.
@@ -130,6 +143,15 @@ class BlockedChannel : public KernelContext {
 
   Index block_entries() const { return channel.antennas * padded(channel.schedule.most_users); }
 
+  Rows<double> full_block(Index block) const {
+    return {full_copy_.get() + block * block_entries(), padded(channel.schedule.most_users)};
+  }
+
+  template <class Real>
+  auto packer() const -> decltype(&pack<double, Real>) {
+    return channel.precision == Precision::full ? pack<double, Real> : pack<float, Real>;
+  }
+
   Index block_bytes() const { return block_entries() * Index{sizeof(Complex<float>)}; }
 
   // A large copy takes no more than the precoder's room. Blocks beyond it are packed in every pass.
@@ -155,6 +177,7 @@ class BlockedChannel : public KernelContext {
   Complex<float>* copy_ = nullptr;
   Buffer<Complex<float>> own_copy_;
   Vector<char> is_kept_;
+  Buffer<Complex<double>> full_copy_;
 };
 
 }  // namespace cfcore

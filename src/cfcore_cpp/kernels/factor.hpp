@@ -5,23 +5,36 @@
 
 namespace cfcore {
 
-// From the lower triangle of A, finds L with A = L L^H, but holds 1 / L_jj on the diagonal.
+// From the lower triangle of A, finds L with A = L L^H, but holds 1 / L_jj on the diagonal. Two columns at a
+// time fill the product kernel's tiles.
 // A lane whose matrix is not positive definite ends with numbers that are not finite.
 template <class Real>
 CFCORE_KERNEL void factorize(Rows<Real> matrix, Rows<Real> factor, Index size, Interrupt& interrupt) {
-  for (Index j = 0; j < size; ++j) {
+  using Vec = Lanes<Real>;
+  const auto set_pivot = [&](Index j, Vec known) {
+    factor[j][j] = {Vec::all(1) / root(matrix[j][j].re - known), Vec::all(0)};
+    return factor[j][j].re;
+  };
+  Index j = 0;
+  for (; j + 1 < size; j += 2) {
     check_now_and_then(j, interrupt);
-    Lanes<Real> pivot = matrix[j][j].re;
-    for (Index k = 0; k < j; ++k) pivot = pivot - factor[j][k].norm();
-    const Lanes<Real> reciprocal = Lanes<Real>::all(1) / root(pivot);
-    factor[j][j] = {reciprocal, Lanes<Real>::all(0)};
-    in_pairs(j + 1, size, [&](Index i, auto rows) {
-      const auto known = row_products(from_row(factor, i), rows, from_row(factor, j), Size<1>{}, 0, j);
-      for_each_entry(known, [&](int r, int, Complex<Real> sum) {
-        factor[i + r][j] = (matrix[i + r][j] - sum) * reciprocal;
+    const Rows<Real> pair = from_row(factor, j);
+    const auto corner = self_products(pair, 0, j);
+    const Vec first = set_pivot(j, corner.at[0][0].re);
+    const Complex<Real> below = factor[j + 1][j] = (matrix[j + 1][j] - corner.at[1][0]) * first;
+    const Vec second = set_pivot(j + 1, corner.at[1][1].re + below.norm());
+    in_groups(j + 2, size, [&](Index i, auto rows) {
+      const auto known = row_products(from_row(factor, i), rows, pair, Size<2>{}, 0, j);
+      unrolled(rows, [&](int r) {
+        const Complex<Real> left = factor[i + r][j] = (matrix[i + r][j] - known.at[r][0]) * first;
+        factor[i + r][j + 1] = (matrix[i + r][j + 1] - known.at[r][1] - left * below.conj()) * second;
       });
     });
   }
+  if (j == size) return;
+  Vec known = Vec::all(0);
+  for (Index k = 0; k < j; ++k) known = known + factor[j][k].norm();
+  set_pivot(j, known);
 }
 
 // Replaces a factor by conj(A^-1) in full.

@@ -34,6 +34,15 @@ struct Beams {
     const Array sent = powers / noise;
     return sent / (transposed_times(coupling, sent) + uplink_noise(weights));
   }
+  // For all users, at the beams' own weights. Where the beams cannot give these SINRs, their own powers stand
+  // in.
+  Array uplink_powers_for(const Array& sinr) const {
+    Array powers = (sinr > 0).select(uplink.powers, 0);
+    const MMatrix system(pick(sinr, users).max(1e-100).inverse(), coupling);
+    if (system.is_regular())
+      put(powers, users, system.solve_transposed(uplink_noise(uplink.weights)) * noise);
+    return (sinr > 0).select(powers, 0);
+  }
   Array downlink_sinr(const Array& sent) const { return sent / (times(coupling, sent) + noise); }
 
   bool is_usable() const { return error < useless_error; }

@@ -4,8 +4,8 @@
 #include <iterator>
 #include <utility>
 
-#include "solver/first_order.hpp"
 #include "solver/solve.hpp"
+#include "solver/weight_steps.hpp"
 
 namespace cfcore {
 namespace {
@@ -74,11 +74,12 @@ void BranchAndBound::refine(Relaxation& relaxation, double aim, bool is_leaf) {
   Run run(exact.model, goal);
   Iterate at = run.measure_guess(relaxation.guess, relaxation.best.duals);
   if (!at.valid()) at = run.measure_equal_weights();
+  WeightSteps steps(exact.model.interrupt());
   const auto is_open = [&] { return !run.must_stop(at) && !run.meets_goal(at); };
   for (Index pass = 1; pass < first_order_passes && is_open() && at.certificate.cost > goal.cutoff; ++pass) {
     Request request;
     request.previous = &at;
-    Iterate next = run.measure(bold_step(at, goal.cost), request);
+    Iterate next = run.measure(steps.next(at, goal.cost), request);
     if (next.valid()) at = std::move(next);
   }
   const bool goes_on = is_leaf && (is_open() || (counts_circuits && run.meets_goal(at)));
@@ -95,7 +96,7 @@ void BranchAndBound::refine(Relaxation& relaxation, double aim, bool is_leaf) {
     relaxation.at_least = std::max(relaxation.at_least, exact.amplifier_watts(run.proved_bound()));
     relaxation.estimate = exact.amplifier_watts(outcome.best.certificate.cost);
     relaxation.best = exact.choice_at(outcome.best, goal.antennas, search_.network);
-    relaxation.guess = bold_step(outcome.best, goal.cost);
+    relaxation.guess = WeightSteps(exact.model.interrupt()).next(outcome.best, goal.cost);
   }
 }
 

@@ -17,6 +17,8 @@ class LocalSearch final : public SetMoves {
 
   const Choice& current() const { return path_.back(); }
 
+  // Moves to the APs that have weights, if that pays.
+  void try_earlier(const Array& weights) { try_aps(weights, nobody, 0); }
   // One step of simulated annealing: a random move, which is also taken if it costs a little more.
   void wander();
   // Switches off single antennas of the current choice where that pays and the rules allow it, and has the

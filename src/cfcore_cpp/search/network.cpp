@@ -46,6 +46,7 @@ NetworkOutcome search_network(Instance exact, Instance sample, const Network& ne
                               const SearchRules& rules) {
   SetSearch search(exact, network, rules, start);
   LocalSearch local(search, sample, search.start_choice());
+  if (rules.earlier_weights.size() > 0) local.try_earlier(rules.earlier_weights);
   if (rules.chooses_antennas) {
     local.drop_aps();
     local.certify();  // the answer with the fewest sets, which more of them must not lose

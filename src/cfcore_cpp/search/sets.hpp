@@ -22,6 +22,7 @@ struct SearchRules {
   Index max_sets = 0;       // as in Options
   Index default_sets = 0;   // the same where that is 0, but the local search is then always completed
   std::function<void()> on_set = {};
+  Array earlier_weights = {};  // of a solution for a like channel, whose APs are tried first
 };
 
 // A set of antennas, and the best point found on it.

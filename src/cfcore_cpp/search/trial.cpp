@@ -4,9 +4,8 @@
 #include <cmath>
 #include <utility>
 
-#include "solver/first_order.hpp"
 #include "solver/solve.hpp"
-#include "solver/step_lengths.hpp"
+#include "solver/weight_steps.hpp"
 
 namespace cfcore {
 namespace {
@@ -82,9 +81,7 @@ class Judge {
     previous_cost_ = at.certificate.cost;
     Request request;
     request.previous = &at;
-    if (!is_held_) return run_.measure(bold_step(at, free_), request);
-    const Array weights = at.weights * inside_.slope_level(at.amplitudes(), at.slopes);
-    return run_.measure(lengths_.next(weights, step_to_limits(at, inside_)), request);
+    return run_.measure(steps_.next(at, is_held_ ? inside_ : free_), request);
   }
 
   // Less than further steps are likely to bring the cost down to. What is left is at most the gap, under the
@@ -113,7 +110,7 @@ class Judge {
   double previous_cost_ = infinity, least_excess_ = infinity;
   bool is_held_ = false;  // whether any limit has bound so far
   int slow_steps_ = 0;
-  StepLengths lengths_;
+  WeightSteps steps_{on_.model.interrupt()};
 };
 
 }  // namespace

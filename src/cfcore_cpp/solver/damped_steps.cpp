@@ -26,29 +26,29 @@ void DampedSteps::observe(double value, double gap) {
   passes_since_rise_ = value > highest_value_ * (1 + tol_) ? 0 : passes_since_rise_ + 1;
   if (passes_since_rise_ == 0) highest_value_ = value;
   if (++passes_ % swing_period > 0) return;
-  if (falls_ > lost_share * rises_ && gaps_.distance > kept_gap_share * earlier_gap_) {
-    if (dampings_ == 0) lengths_.damp();
+  if (falls_ > lost_share * rises_ && gaps_.least() > kept_gap_share * earlier_gap_) {
+    if (dampings_ == 0) acceleration_.damp();
     dampings_ = std::min(dampings_ + 1, most_dampings);
   }
   rises_ = falls_ = 0;
-  earlier_gap_ = gaps_.distance;
+  earlier_gap_ = gaps_.least();
 }
 
 Array DampedSteps::next(const Array& weights, const Array& plain) {
   const auto moves = weights > 0 && plain > 0;
   const Array step = moves.select((plain / weights).log(), 0);
   const Array last_step = std::exchange(last_step_, step);
-  if (dampings_ == 0) return lengths_.next(weights, plain);
+  if (dampings_ == 0) return acceleration_.next(weights, plain);
   const double foresight = foresight_per_damping * dampings_;
   const Array trend = (step - last_step).max(-largest_trend).min(largest_trend);
-  return lengths_.next(weights,
-                       moves.select(weights * ((step + foresight * trend) / (1 + foresight)).exp(), plain));
+  return acceleration_.next(
+      weights, moves.select(weights * ((step + foresight * trend) / (1 + foresight)).exp(), plain));
 }
 
 double DampedSteps::power_share() const { return std::pow(power_damping, dampings_); }
 double DampedSteps::direction_share() const { return std::pow(direction_damping, dampings_); }
 bool DampedSteps::has_stalled() const {
-  return std::min(gaps_.steps_since, passes_since_rise_) >= passes_of_patience;
+  return gaps_.has_stalled(passes_of_patience) && passes_since_rise_ >= passes_of_patience;
 }
 
 }  // namespace cfcore

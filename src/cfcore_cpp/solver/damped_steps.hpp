@@ -3,8 +3,8 @@
 // "The weights" in docs/how-it-works/rates.md.
 #pragma once
 
+#include "solver/acceleration.hpp"
 #include "solver/monitor.hpp"
-#include "solver/step_lengths.hpp"
 
 namespace cfcore {
 
@@ -25,13 +25,13 @@ class DampedSteps {
 
  private:
   double tol_;
-  StepLengths lengths_;
+  Acceleration acceleration_;
   Array last_step_;  // a plain one, in the logarithms of the weights
   int dampings_ = 0;
 
   int passes_ = 0, passes_since_rise_ = 0;
   double last_value_ = 0, highest_value_ = 0;
-  LeastDistance gaps_;
+  StallTest gaps_;
   double rises_ = 0, falls_ = 0, earlier_gap_ = infinity;  // within this period, and the least before it
 };
 

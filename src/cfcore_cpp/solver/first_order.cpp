@@ -2,198 +2,227 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
-#include "solver/curvature.hpp"
+#include "solver/mean_field.hpp"
+#include "solver/monitor.hpp"
+#include "solver/weight_steps.hpp"
 
 namespace cfcore {
 namespace {
 
-constexpr double largest_extra_factor = 2;  // on a plain step; more would overshoot what a slope tells
-constexpr double affordable_passes = 12;    // what a Hessian may cost
-constexpr Index usual_largest_set = 1024, largest_set_per_user = 4;
-constexpr int most_first_order_steps = 100;
-constexpr double allowed_cost_rise = 1.001, allowed_sampled_rise = 1.05;  // else the plain step is taken
-constexpr double first_hessian_dual_tolerance = 0.1;
-// From this step on, an antenna goes off if it has under this share of the largest weight, and falls by more
-// than `telling_fall` over the step's number.
-constexpr int first_dropping_step = 2;
-constexpr double weak_share = 0.04, telling_fall = 0.9;
 // The first steps are long, and need slopes only to some per cent. Later ones choose the antennas.
-constexpr Index few_subcarriers = 64, many_subcarriers = 384, steps_on_few = 3;
-
-// A multiplicative step cannot leave zero, so an antenna that is off and wanted gets a small weight.
-Array amplitudes_with_revival(const Iterate& at, const AmplifierLaw& law) {
-  Array amplitudes = at.amplitudes();
-  if (!(at.weights == 0 && at.slopes > 0).any()) return amplitudes;
-  const double total = amplitudes.sum(), typical = total / static_cast<double>(count_positive(amplitudes));
-  const double marginal = dot(amplitudes, law.marginal(amplitudes)) / total;
-  const Array wanted = law.response(at.slopes * (marginal * total / at.trace()),
-                                    Array::Constant(amplitudes.size(), marginal / typical));
-  return (at.weights > 0).select(amplitudes, wanted.min(typical));
+Index enough_subcarriers(const Model& model, int pass) {
+  constexpr Index few = 64, many = 384, steps_on_few = 3;
+  if (pass != steps_on_few) return pass < steps_on_few ? few : many;
+  return std::clamp(model.units().channel.subcarriers / 8, few, many);
 }
 
-void keep_largest(Array& weights, Index count) {
-  Indices on = positive_entries(weights);
-  sort_descending(on, weights);
-  for (Index rank = count; rank < length(on); ++rank) weights[on[rank]] = 0;
-}
+class FirstOrder {
+  // Newton's method takes over if the passes that are left would cost this many times its own passes and
+  // Hessians.
+  static constexpr double newton_preference = 2, newton_passes = 5, newton_hessians = 2;
+  // Of the distance in a step: the usual one where antennas go off, and the slowest that is assumed
+  // elsewhere.
+  static constexpr double usual_contraction = 0.9, slowest_smooth_contraction = 0.8;
+  static constexpr int least_smooth_steps = 4, patience = 24, damping_period = 11;
+  static constexpr Index largest_hessian = 4096;  // in antennas; beyond it, Newton's method is no way out
+  static constexpr double first_hessian_dual_tolerance = 0.1;
+  static constexpr double allowed_cost_rise = 1.001,
+                          allowed_sampled_rise = 1.05;  // else the plain step is taken
+  static constexpr int most_sampled_steps = 12;
+  // From this step on, an antenna goes off if it has under `weak_share` of the largest weight, and falls by
+  // more than `telling_fall` over the step's number. Under `faded_share`, any fall will do.
+  static constexpr int first_dropping_step = 2;
+  static constexpr double weak_share = 0.04, telling_fall = 0.9, faded_share = 1e-8;
+  static constexpr int first_reviving_step =
+      6;  // earlier, an antenna that has just gone off would swing back
+  static constexpr double nearly_held = 0.9,
+                          ruling_share = 0.25;   // of a limit, and of the sum of all amplitudes
+  static constexpr double settled_share = 0.97;  // of the antennas, that a step leaves on
+  static constexpr Index last_passes = 30;       // before the caller's limit
 
-// Limits that are half-way, in dB, from the amplitudes to the real ones.
-Limits half_way(Limits limits, const Array& amplitudes) {
-  limits.antenna = (amplitudes > 0).select((limits.antenna * amplitudes).sqrt(), infinity);
-  for (Budget& budget : limits.budgets) {
-    const double norm = std::sqrt(budget.squared_norm(amplitudes));
-    budget.limit = norm > 0 ? std::sqrt(budget.limit * norm) : infinity;
-  }
-  return limits;
-}
-
-}  // namespace
-
-Array fixed_point_step(const Iterate& at, const Cost& cost) {
-  Array weights = cost.law->weights_for(amplitudes_with_revival(at, *cost.law));
-  if (cost.limits.any()) weights = half_way(cost.limits, at.amplitudes()).hold(std::move(weights), at.slopes);
-  // Far below any effect, and far above the numbers that underflow or slow the processor.
-  return (weights > 0).select(weights.max(1e-100 * weights.maxCoeff()), weights);
-}
-
-Array step_to_limits(const Iterate& at, const Cost& cost) {
-  const Array slopes = at.slopes / cost.slope_level(at.amplitudes(), at.slopes);
-  return cost.limits.hold(cost.law->weights_for(amplitudes_with_revival(at, *cost.law)), slopes);
-}
-
-Array bold_step(const Iterate& at, const Cost& cost) {
-  const Array plain = fixed_point_step(at, cost);
-  if (cost.law->is_smooth()) return plain;
-  const Array factors = plain / at.weights / cost.slope_level(at.amplitudes(), at.slopes);
-  return plain *
-         (at.weights > 0)
-             .select(
-                 (factors * factors.sqrt()).sqrt().max(1 / largest_extra_factor).min(largest_extra_factor),
-                 1.0);
-}
-
-bool is_affordable(const Run& run, Index antennas) {
-  return run.model().hessian_effort(antennas, run.accuracy().allows_rough_hessians()) <= affordable_passes;
-}
-
-Index largest_set(const Model& model) {
-  return std::max<Index>(usual_largest_set, largest_set_per_user * model.users());
-}
-
-namespace {
-
-// The fixed point with momentum on the logarithms of the weights.
-class Momentum {
  public:
-  explicit Momentum(Index antennas) : velocity_(Array::Ones(antennas)) {}
+  FirstOrder(Run& run, Stage from, int least_steps)
+      : run_(run),
+        goal_(run.goal()),
+        law_(*goal_.cost.law),
+        stage_(std::move(from)),
+        at_(stage_.at),
+        steps_(run.model().interrupt()),
+        least_steps_(law_.is_smooth() ? least_smooth_steps : least_steps),
+        contraction_(law_.is_smooth() ? 1 : usual_contraction) {}
 
-  void reset() { velocity_.setOnes(); }
-
-  // The factors by which a step goes beyond the plain one. `gains` are as in `take_steps`.
-  Array push(const Array& gains, int step) {
-    Array extra = gains;
-    if (step == 0) velocity_ = extra;  // from so far off, the second step would be like the first
-    // An antenna that has turned round would only swing, so it starts again from a plain step.
-    for (Index n = 0; n < extra.size(); ++n) {
-      const bool changed_direction = (extra[n] - 1) * (velocity_[n] - 1) < 0;
-      extra[n] = select(changed_direction, 1, extra[n] * velocity_[n]);
+  Stage iterate() {
+    if (law_.is_smooth() && at_.valid()) normalise(at_, goal_.cost);
+    while (!run_.must_stop(at_) && !is_done()) {
+      if (count_ >= least_steps_ && !stage_.tried_mean_field && suits_mean_field(run_, at_))
+        return hand_over(Next::mean_field);
+      if (law_.is_smooth() && prefers_newton(count_, count_positive(at_.weights)))
+        return hand_over(Next::newton);
+      if (take_step()) return hand_over(Next::newton);
     }
-    extra = extra.sqrt().max(1 / largest_extra_factor).min(largest_extra_factor);
-    velocity_ = gains * extra;
-    return extra;
+    // Newton's method sees that it is done, and only polishes the weights of a goal that asks for it.
+    return hand_over(goal_.wants_exact_weights && count_positive(at_.weights) <= largest_hessian
+                         ? Next::newton
+                         : Next::finish);
   }
 
  private:
-  Array velocity_;  // the last step's factors
+  Stage hand_over(Next next) {
+    stage_.next = next;
+    return std::move(stage_);
+  }
+
+  bool is_done() {
+    if (!run_.meets_goal(at_)) return false;
+    normalise(at_, goal_.cost);
+    return idle_antennas(at_, goal_).empty();
+  }
+
+  // The distance that is left without rounding, over the most that the goal allows.
+  double shortfall(const Iterate& at) const {
+    const double room = run_.allowed_excess() + margin_;
+    return std::max(
+        (at.certificate.gap - at.quality.noise()) / goal_.tol,
+        at.certificate.excess > run_.allowed_excess() ? (at.certificate.excess + margin_) / room : 0);
+  }
+
+  bool prefers_newton(int steps, Index antennas) const {
+    if (steps < least_steps_ || antennas > largest_hessian) return false;
+    if (!law_.is_smooth() && is_affordable(run_, antennas)) return true;
+    const double hessian = run_.hessian_effort(antennas);
+    if (stall_.has_stalled(patience + hessian)) return true;
+    const bool is_settled =
+        static_cast<double>(antennas) > settled_share * static_cast<double>(count_positive(at_.weights));
+    const double contraction =
+        law_.is_smooth() ? std::min(contraction_, slowest_smooth_contraction) : usual_contraction;
+    const double passes_left =
+        std::log(at_.quality.sampled ? 1 / goal_.tol : shortfall(at_)) / -std::log(contraction);
+    return is_settled && passes_left > newton_preference * (newton_passes + newton_hessians * hessian);
+  }
+
+  // True if Newton's method is to go on from there.
+  bool take_step() {
+    Array weights = next_weights();
+    const bool is_last = !law_.is_smooth() && prefers_newton(count_ + 1, count_positive(weights));
+    const bool is_held = goal_.cost.limits.holds_any(at_.amplitudes());  // and so the cost may have to rise
+    Iterate next = measure(weights, is_last);
+    const double rise = at_.quality.sampled ? allowed_sampled_rise : allowed_cost_rise;
+    const bool may_rise = is_held || count_ == 0 || law_.is_smooth();
+    const bool has_failed =
+        !next.valid() || (!may_rise && law_.value(next.amplitudes()) > rise * law_.value(at_.amplitudes()));
+    keeps_weak_ = keeps_weak_ || (!next.valid() && !at_.quality.sampled);
+    if (has_failed && !run_.exhausted()) next = measure(steps_.retreat(), is_last);
+    // Near the edge of reach, even a plain step can be too long for a model's duals.
+    if (!next.valid() && !run_.exhausted() && !at_.quality.sampled)
+      next = measure((steps_.retreat() * at_.weights).sqrt(), is_last);
+    observe(next);
+    at_ = std::move(next);
+    return is_last;
+  }
+
+  Array next_weights() {
+    // A run that cannot be finished should at least end within the limits.
+    const bool is_ending = run_.passes() + last_passes > goal_.max_passes && count_ > last_passes;
+    margin_ = !goal_.cost.limits.any() ? 0
+              : is_ending              ? std::max(margin_, 2 * std::min(at_.certificate.excess, short_step))
+                                       : run_.margin(at_);
+    const bool may_revive = count_ == 0 || (count_ >= first_reviving_step && !at_.quality.sampled);
+    Array weights =
+        margin_ == 0 ? steps_.next(at_, goal_.cost, may_revive)
+                     : steps_.next(at_, {goal_.cost.law, goal_.cost.limits.tightened(margin_)}, may_revive);
+    if (law_.is_smooth()) return weights;
+    keeps_weak_ = keeps_weak_ || is_ruled_by_limits();
+    if (run_.meets_goal(at_)) {
+      for (const Index antenna : idle_antennas(at_, goal_)) weights[antenna] = 0;
+    }
+    if (count_ >= first_dropping_step) drop_fading(weights);
+    return weights;
+  }
+
+  // Then the level of the slopes is far from settled, and may yet call for any antenna.
+  bool is_ruled_by_limits() const {
+    if (!goal_.cost.limits.any()) return false;
+    const Array amplitudes = at_.amplitudes();
+    return (goal_.cost.limits.load(amplitudes) > nearly_held).select(amplitudes, 0).sum() >
+           ruling_share * amplitudes.sum();
+  }
+
+  // Switches off the antennas that are weak and still falling. As steps go on, a smaller fall is telling.
+  void drop_fading(Array& weights) const {
+    const Array& gains = steps_.gains();
+    const double weak = keeps_weak_ ? 0 : weak_share;
+    const double falling = 1 - telling_fall / count_, largest = weights.maxCoeff();
+    for (Index n = 0; n < weights.size(); ++n) {
+      const bool is_weak = (gains[n] < falling) & (weights[n] < weak * largest);
+      const bool has_faded = (gains[n] < 1) & (weights[n] < faded_share * largest);
+      weights[n] *= !(is_weak | has_faded);
+    }
+  }
+
+  Iterate measure(const Array& weights, bool with_hessian) {
+    Request request;
+    request.previous = &at_;
+    if (at_.quality.sampled && count_ < most_sampled_steps)
+      (with_hessian ? request.leeway.hessian_subcarriers : request.leeway.subcarriers) =
+          enough_subcarriers(run_.model(), count_ + 1);
+    if (with_hessian) {
+      request.hessian_antennas = working_set(weights, at_, law_);
+      request.dual_tolerance = first_hessian_dual_tolerance;
+    } else if (law_.is_smooth()) {
+      // The gap falls with the square of the slopes' error, so single precision goes nearly to the end.
+      const bool may_be_last = contraction_ * shortfall(at_) < 1;
+      request.leeway.expected_distance = may_be_last ? 0 : std::max(steps_.size(), 2 * goal_.tol);
+    } else if (count_ >= least_steps_ && !at_.quality.sampled) {
+      request.leeway.expected_distance = std::max(at_.distance(), 2 * goal_.tol);
+    }
+    return run_.measure(weights, request);
+  }
+
+  void observe(const Iterate& next) {
+    ++count_;
+    if (!next.valid() || next.quality.sampled) return;
+    if (law_.is_smooth()) {
+      const double contraction = std::clamp(shortfall(next) / shortfall(at_), 1e-6, 1.0);
+      contraction_ = count_ == 1 ? contraction : std::sqrt(contraction_ * contraction);
+    }
+    stall_.observe(shortfall(next));
+    // Close to the answer a lull is no cycle, but an antenna that needs even longer steps.
+    if (stall_.ends_idle_period(damping_period) && next.distance() > short_step) steps_.damp();
+    if (stall_.has_stalled(law_.is_smooth() ? 1 : 4))
+      run_.precision().saw_setback(next.distance(), next.quality.error);
+  }
+
+  Run& run_;
+  const Goal& goal_;
+  const AmplifierLaw& law_;
+  Stage stage_;
+  Iterate& at_;
+  WeightSteps steps_;
+  StallTest stall_;
+  int least_steps_, count_ = 0;
+  double contraction_;       // of the shortfall, in recent steps
+  bool keeps_weak_ = false;  // once dropping them has turned out to be risky
+  double margin_ = 0;        // by which steps aim within the limits
 };
-
-// Switches off the antennas that are weak and still falling. As steps go on, a smaller fall is telling.
-void drop_fading(Array& weights, const Array& gains, int step) {
-  if (step < first_dropping_step) return;
-  const double falling = 1 - telling_fall / step, weak = weak_share * weights.maxCoeff();
-  for (Index n = 0; n < weights.size(); ++n) {
-    const bool holds = gains[n] >= falling, is_strong = weights[n] >= weak;
-    weights[n] *= holds | is_strong;
-  }
-}
-
-Index enough_subcarriers(const Model& model, int pass) {
-  if (pass != steps_on_few) return pass < steps_on_few ? few_subcarriers : many_subcarriers;
-  return std::clamp(model.units().channel.subcarriers / 8, few_subcarriers, many_subcarriers);
-}
-
-Iterate take_steps(Run& run, Iterate at, int steps) {
-  const Index most_antennas = largest_set(run.model());
-  const bool sampling = at.quality.sampled;
-  const AmplifierLaw& law = *run.goal().cost.law;
-  const Limits& limits = run.goal().cost.limits;
-  Momentum momentum(at.weights.size());
-  for (int step = 0; !run.must_stop(at) && !run.meets_goal(at); ++step) {
-    const Array amplitudes = at.amplitudes();
-    const bool is_held = step > 0 && limits.holds_any(amplitudes);
-    const double cost = is_held ? infinity : law.value(amplitudes);  // which limits may raise
-    // Each slope over its marginal cost, with a mean of 1. A plain step multiplies the weights by them.
-    Array gains = law.over_marginal(at.slopes, amplitudes);
-    const double level = is_held ? run.goal().cost.slope_level(amplitudes, at.slopes)
-                                 : dot(amplitudes, gains) / amplitudes.sum();
-    gains = (gains * (1 / level)).max(1e-30);
-    Array plain = law.weights_for(amplitudes), weights;
-    if (step == 0 && count_positive(at.weights) < at.weights.size()) {
-      weights = law.weights_for(amplitudes_with_revival(at, law));
-    } else if (is_held) {
-      const Array slopes = at.slopes / level;
-      plain = limits.hold(plain, slopes);
-      weights = momentum.push((amplitudes > 0).select(plain * slopes / amplitudes, gains), step) * plain;
-    } else {
-      weights = momentum.push(gains, step);
-      weights *= plain;
-    }
-    drop_fading(weights, gains, step);
-    const Index on = count_positive(weights);
-    const bool last = step + 1 >= steps && (step + 1 >= most_first_order_steps || is_affordable(run, on));
-    if (last && on > most_antennas) keep_largest(weights, most_antennas);
-
-    const auto measure = [&](const Array& trial) {
-      Request request;
-      request.previous = &at;
-      if (sampling)
-        (last ? request.leeway.hessian_subcarriers : request.leeway.subcarriers) =
-            enough_subcarriers(run.model(), step + 1);
-      if (last) {
-        request.hessian_antennas = working_set(trial, at, law);
-        request.dual_tolerance = first_hessian_dual_tolerance;
-      }
-      return run.measure(trial, request);
-    };
-    Iterate next = measure(weights);
-    const double rise = (last ? on >= most_antennas : on == most_antennas) ? infinity
-                        : at.quality.sampled                               ? allowed_sampled_rise
-                                                                           : allowed_cost_rise;
-    if (!(next.valid() && law.value(next.amplitudes()) < rise * cost) && step > 0 && !run.exhausted()) {
-      momentum.reset();
-      next = measure(plain);  // only limits can make this raise the cost
-    }
-    at = std::move(next);
-    if (last) break;
-  }
-  return at;
-}
 
 }  // namespace
 
 Iterate measure_start(Run& run, bool with_slope_terms) {
   Request request;
-  request.leeway.subcarriers = enough_subcarriers(run.model(), 0);
+  if (!run.goal().cost.law->is_smooth()) request.leeway.subcarriers = enough_subcarriers(run.model(), 0);
   request.slope_terms = with_slope_terms;
   return run.measure_equal_weights(request);
 }
 
-Iterate approach(Run& run, Iterate at, int steps) {
-  const bool sampled = at.quality.sampled;
-  Iterate near = take_steps(run, std::move(at), steps);
+Stage first_order(Run& run, Stage from, int least_steps) {
+  const bool sampled = from.at.quality.sampled;
+  Stage reached = FirstOrder(run, std::move(from), least_steps).iterate();
+  if (reached.at.valid() || !sampled) return reached;
   // A sample can make an antenna seem useless that another subcarrier cannot do without.
-  return near.valid() || !sampled ? near : take_steps(run, run.measure_equal_weights(), steps);
+  reached.at = run.measure_equal_weights();
+  return FirstOrder(run, std::move(reached), least_steps).iterate();
 }
 
 }  // namespace cfcore

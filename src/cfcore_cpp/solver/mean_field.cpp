@@ -5,9 +5,9 @@
 #include <utility>
 
 #include "linalg/anderson.hpp"
-#include "solver/first_order.hpp"
 #include "solver/mean_field_step.hpp"
 #include "solver/monitor.hpp"
+#include "solver/stage.hpp"
 
 namespace cfcore {
 namespace {
@@ -30,7 +30,7 @@ class MeanFieldIteration {
 
   Iterate settle() {
     while (!run_.must_stop(at_) && !run_.meets_goal(at_)) {
-      if (record_.steps_since > patience || !take_step())
+      if (stall_.has_stalled(patience + 1) || !take_step())
         return best_.valid() ? std::move(best_) : std::move(at_);
     }
     return std::move(at_);
@@ -40,8 +40,8 @@ class MeanFieldIteration {
   bool take_step() {
     Interrupt& interrupt = run_.model().interrupt();
     const double damping = damping_per_gap * std::min(at_.certificate.gap, 1.0) + added_damping_;
-    const Forecast forecast =
-        mean_field_step(at_, dense_, goal_.cost.limits.tightened(run_.margin(at_)), damping, interrupt);
+    const Forecast forecast = mean_field_step(
+        at_, dense_, {goal_.cost.law, goal_.cost.limits.tightened(run_.margin(at_))}, damping, interrupt);
     if (!forecast.weights.allFinite() || forecast.bound_multipliers.hasNaN()) return false;
     if (at_.distance() > mixing_distance && added_damping_ == 0) anderson_.forget();
     // The forecast alone says who is off.
@@ -66,7 +66,7 @@ class MeanFieldIteration {
     request.leeway.expected_distance =
         contraction_ *
         std::max(certificate.gap, certificate.excess * goal_.tol / (run_.margin(at_) + largest_excess));
-    if ((certificate.gap < dense_gap || record_.steps_since > 0) && !suffices(forecast))
+    if ((certificate.gap < dense_gap || stall_.has_stalled(1)) && !suffices(forecast))
       request.hessian_antennas = most_undecided(forecast);
     return request;
   }
@@ -75,7 +75,7 @@ class MeanFieldIteration {
   bool suffices(const Forecast& forecast) const {
     if (dense_.antennas.empty() || measured_at_ > recent_distance) return false;
     const Index wanted = std::min((forecast.bound_multipliers < 1).count(), length(dense_.antennas) - 1);
-    const bool is_late = at_.distance() < late_distance && record_.steps_since == 0;
+    const bool is_late = at_.distance() < late_distance && !stall_.has_stalled(1);
     return is_late || (pick(forecast.bound_multipliers, dense_.antennas) < 1).count() >= wanted;
   }
 
@@ -99,11 +99,11 @@ class MeanFieldIteration {
     }
     contraction_ =
         std::clamp(std::sqrt(contraction_ * next.distance() / at_.distance()), least_contraction, 1.0);
-    record_.observe(next.distance());
-    if (record_.steps_since == 0) {
+    stall_.observe(next.distance());
+    if (!stall_.has_stalled(1)) {
       added_damping_ *= 0.5;
       next.copy_to(best_);
-    } else if (record_.steps_since % setback_period == 0) {
+    } else if (stall_.ends_idle_period(setback_period)) {
       added_damping_ = std::clamp(damping_growth * added_damping_, least_damping, 1.0);
       ++setbacks_;
       measured_at_ = infinity;
@@ -118,7 +118,7 @@ class MeanFieldIteration {
   Iterate at_, best_;
   DenseResponse dense_;
   Anderson anderson_;
-  LeastDistance record_;
+  StallTest stall_;
   double measured_at_ = infinity, contraction_ = 1, added_damping_ = 0;
   int setbacks_ = 0;
 };
@@ -127,8 +127,16 @@ class MeanFieldIteration {
 
 bool has_many_at_limit(const Run& run, double antennas) {
   const Cost& cost = run.goal().cost;
-  return cost.limits.any() && cost.law->is_square_root() && run.model().has_slope_terms() &&
-         antennas >= least_antennas;
+  return cost.limits.any() && run.model().has_slope_terms() && antennas >= least_antennas;
+}
+
+// Other laws keep antennas on at a trace of power, so there each counts by its load.
+bool suits_mean_field(const Run& run, const Iterate& at) {
+  const Cost& cost = run.goal().cost;
+  return at.certificate.excess > 0 &&
+         has_many_at_limit(run, cost.law->is_square_root()
+                                    ? static_cast<double>((at.weights > 0 || at.slopes > 1).count())
+                                    : cost.limits.load(at.amplitudes()).sum());
 }
 
 Iterate iterate_mean_field(Run& run, Iterate at) { return MeanFieldIteration(run, std::move(at)).settle(); }

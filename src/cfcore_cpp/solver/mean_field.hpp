@@ -7,6 +7,8 @@ namespace cfcore {
 
 // Whether the method suits a run that keeps about this many antennas on.
 bool has_many_at_limit(const Run& run, double antennas);
+// The same at a point, which must pass its limits.
+bool suits_mean_field(const Run& run, const Iterate& at);
 
 // From a point that has slope terms. It ends where the run does, or else at its best point.
 Iterate iterate_mean_field(Run& run, Iterate at);

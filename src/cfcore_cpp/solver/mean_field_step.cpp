@@ -12,13 +12,14 @@ namespace cfcore {
 namespace {
 
 namespace field_tuning {
-constexpr int most_steps = 40;          // of Newton's method on the scales
-constexpr double scale_damping = 1e-6;  // in that method
-constexpr double accuracy = 1e-3;       // of a step, as a share of the distance
-constexpr double dense_damping = 1e-3;  // of the scales in the dense problem, and of its response
-constexpr double slight_effect = 0.02;  // on its own slope: with less, an antenna is treated as off
-constexpr double full_budget = 0.999;   // the share of its power from which a budget counts as binding
-constexpr double ap_coupling = 4;       // an AP's antennas move one another more than they move themselves
+constexpr int most_steps = 40;             // of Newton's method on the scales
+constexpr double scale_damping = 1e-6;     // in that method
+constexpr double accuracy = 1e-3;          // of a step, as a share of the distance
+constexpr double dense_damping = 1e-3;     // of the scales in the dense problem, and of its response
+constexpr double slight_effect = 0.02;     // on its own slope: with less, an antenna is treated as off
+constexpr double full_budget = 0.999;      // the share of its power from which a budget counts as binding
+constexpr double ap_coupling = 4;          // an AP's antennas move one another more than they move themselves
+constexpr double least_kept_share = 0.25;  // of an amplitude, under a law whose parabola would lead to zero
 }  // namespace field_tuning
 
 // The inner minimum, at given scales.
@@ -30,17 +31,26 @@ struct Reaction {
 
 class MeanFieldProblem {
  public:
-  MeanFieldProblem(const Iterate& at, const Limits& limits, double damping, Interrupt& interrupt)
-      : limits_(limits),
+  MeanFieldProblem(const Iterate& at, const Cost& cost, double damping, Interrupt& interrupt)
+      : law_(*cost.law),
+        limits_(cost.limits),
         slope_terms_(at.slope_terms),
         by_antenna_(transposed(slope_terms_)),
         traces_(times(slope_terms_, at.weights)),
         start_(at.amplitudes()),
-        proximal_(damping / limits.ceilings()),
+        proximal_(damping / limits_.ceilings()),
         stiffness_((times(by_antenna_, (traces_ > 0).select(traces_.inverse(), 0)) + proximal_).max(1e-200)),
         scales_(Array::Ones(traces_.size())),
         interrupt_(interrupt) {
-    now_ = react(scales_, Array::Zero(length(limits.budgets)));
+    // The law is taken as the parabola whose slope is right at the start, and where each antenna alone would
+    // go.
+    const Array alone =
+        law_.response(stiffness_ * start_ + at.slopes, stiffness_).min(limits_.ceilings().derived());
+    marginal_ = law_.marginal(start_);
+    curvature_ = law_.curvature(start_, alone);
+    least_ = law_.is_square_root() ? Array(Array::Zero(start_.size()))
+                                   : Array(alone.min(start_.derived()) * field_tuning::least_kept_share);
+    now_ = react(scales_, Array::Zero(length(limits_.budgets)));
   }
 
   // Newton's method on the dual function, which is concave in the scales.
@@ -70,7 +80,8 @@ class MeanFieldProblem {
     const Indices positions = usable_positions(dense.antennas);
     if (!positions.empty()) refine(dense, positions, accuracy, own_effect);
     const Array predicted = now_.slopes - own_effect;
-    return {now_.amplitudes / predicted.max(1.0), bound_multipliers(predicted)};
+    const Array amplitudes = now_.amplitudes.max(least_.derived()), marginal = law_.marginal(amplitudes);
+    return {amplitudes / predicted.max(marginal.derived()), bound_multipliers(predicted - marginal)};
   }
 
  private:
@@ -80,23 +91,24 @@ class MeanFieldProblem {
 
   Reaction react(const Array& scales, Array multipliers) const {
     Reaction reaction{slopes_at(scales), {}, std::move(multipliers)};
-    const Array pull = (stiffness_ * start_ + (reaction.slopes - 1)).max(0.0);
-    Array& amplitudes = reaction.amplitudes = (pull / stiffness_).min(limits_.antenna.derived());
+    const Array resistance = stiffness_ + curvature_, surplus = reaction.slopes - marginal_;
+    const Array pull = (resistance * start_ + surplus).max(0.0);
+    Array& amplitudes = reaction.amplitudes = (pull / resistance).min(limits_.antenna.derived());
     const auto yield = [&](Index n, double multiplier) {
-      const double softness = 1 / (stiffness_[n] + multiplier), wanted = pull[n] * softness;
+      const double softness = 1 / (resistance[n] + multiplier), wanted = pull[n] * softness;
       return wanted < limits_.antenna[n] ? Yield{wanted, wanted * softness} : Yield{limits_.antenna[n], 0};
     };
     for (Index b = 0; b < length(limits_.budgets); ++b)
       reaction.multipliers[b] =
           limits_.budgets[b].hold(amplitudes, pull, reaction.multipliers[b], 1e-14, yield);
-    reaction.value = dot(scales, traces_) - dot(amplitudes, reaction.slopes - 1) +
-                     dot(stiffness_, (amplitudes - start_).square()) / 2;
+    reaction.value =
+        dot(scales, traces_) - dot(amplitudes, surplus) + dot(resistance, (amplitudes - start_).square()) / 2;
     return reaction;
   }
 
   // How far each amplitude follows its slope, if its AP's multiplier stays.
   Array compliance() const {
-    Array resistance = stiffness_;
+    Array resistance = stiffness_ + curvature_;
     for (Index b = 0; b < length(limits_.budgets); ++b)
       resistance.segment(limits_.budgets[b].first, limits_.budgets[b].size) += now_.multipliers[b];
     return (now_.amplitudes > 0 && now_.amplitudes < limits_.antenna).select(resistance.inverse(), 0);
@@ -162,10 +174,14 @@ class MeanFieldProblem {
     const Array amplitudes = pick(now_.amplitudes, antennas), start = pick(start_, antennas),
                 most = pick(limits_.antenna, antennas);
     Matrix whole = response;
+    const Array curvatures = pick(curvature_, antennas);
+    for (Index p = 0; p < length(antennas); ++p) whole(p, p) += curvatures[p];
     if (!add_inverse_congruence(whole, curvature, normals, interrupt_)) return;
     Vector<Ball> balls = limits_.balls_over(antennas, now_.amplitudes, now_.multipliers);
     const Array move =
-        solve_ball_qp(whole, 1 - pick(now_.slopes, antennas) + times(response, amplitudes - start),
+        solve_ball_qp(whole,
+                      pick(marginal_ - now_.slopes, antennas) + curvatures * (amplitudes - start) +
+                          times(response, amplitudes - start),
                       -amplitudes, most - amplitudes, amplitudes, balls, accuracy, 1e-9, interrupt_);
     Array rescaling = -transposed_times(normals, move);
     solve_positive_definite(curvature, rescaling, interrupt_);
@@ -183,15 +199,16 @@ class MeanFieldProblem {
     put(own_effect, antennas, times(response, amplitudes + move - start));
   }
 
-  // The multiplier of each antenna's bound, over the fall in slope that a typical amplitude causes.
-  Array bound_multipliers(const Array& predicted) const {
+  // The multiplier of each antenna's bound, over the fall in slope that a typical amplitude causes. A law's
+  // curvature holds an antenna in place too. `surplus` is the slope less the marginal cost.
+  Array bound_multipliers(const Array& surplus) const {
     const double typical = now_.amplitudes.sum() / static_cast<double>(count_positive(now_.amplitudes));
-    Array ratios = (predicted - 1).abs() / (stiffness_ * typical);
+    Array ratios = (surplus.abs() + curvature_ * typical) / (stiffness_ * typical);
     // An AP's antennas share a budget's multiplier, and so are judged together.
     for (const Budget& budget : limits_.budgets) {
       const auto amplitudes = budget.of(now_.amplitudes);
       if (amplitudes.square().sum() < field_tuning::full_budget * budget.limit * budget.limit) continue;
-      const double shared = ((budget.of(predicted) - 1) * amplitudes).sum() /
+      const double shared = (budget.of(surplus) * amplitudes).sum() /
                             (field_tuning::ap_coupling * budget.of(stiffness_) * amplitudes.square()).sum();
       for (Index n = budget.first; n < budget.first + budget.size; ++n)
         ratios[n] = shared + (now_.amplitudes[n] > 0 ? 0 : ratios[n]);
@@ -199,11 +216,14 @@ class MeanFieldProblem {
     return ratios;
   }
 
+  const AmplifierLaw& law_;
   const Limits& limits_;
   const Matrix& slope_terms_;
   Matrix by_antenna_;
   Array traces_, start_, proximal_;
-  Array stiffness_;  // about how fast an antenna's slope falls with its own amplitude
+  Array stiffness_;             // about how fast an antenna's slope falls with its own amplitude
+  Array marginal_, curvature_;  // of the law
+  Array least_;                 // of the next amplitudes
   Array scales_;
   Interrupt& interrupt_;
   Reaction now_;
@@ -222,10 +242,10 @@ DenseResponse::DenseResponse(const Iterate& measured, Interrupt& interrupt)
   response = amplitude_curvature(std::move(rest), felt, slopes, field_tuning::dense_damping, interrupt);
 }
 
-Forecast mean_field_step(const Iterate& at, const DenseResponse& dense, const Limits& limits, double damping,
+Forecast mean_field_step(const Iterate& at, const DenseResponse& dense, const Cost& cost, double damping,
                          Interrupt& interrupt) {
   const double accuracy = std::max(1e-14, field_tuning::accuracy * std::min(at.distance(), 1.0));
-  MeanFieldProblem field(at, limits, damping, interrupt);
+  MeanFieldProblem field(at, cost, damping, interrupt);
   field.settle(accuracy);
   return field.finish(dense, accuracy);
 }

@@ -10,37 +10,48 @@ namespace cfcore {
 // Newton's method leaves far less than this share of the distance, unless its Hessian or its precision falls
 // short. A rough Hessian may add this many times its error.
 inline constexpr double slow_contraction = 0.3, slow_roughness_factor = 3;
-inline constexpr double clear_fall = 0.9;  // of the least distance; a smaller fall could go on for ever
 
 inline bool is_slow(const Iterate& from, const Iterate& to, double roughness = 0) {
   return to.distance() > (slow_contraction + slow_roughness_factor * roughness) * from.distance();
 }
 
-// The least distance so far, and how many steps ago it last fell clearly.
-struct LeastDistance {
-  double distance = infinity;
-  int steps_since = 0;
+// The one test for a stall: how many steps ago the distance last fell clearly below its least.
+class StallTest {
+ public:
+  StallTest() = default;
+  explicit StallTest(double distance) : least_(distance) {}
 
-  void observe(double next) {
-    steps_since = next < clear_fall * distance ? 0 : steps_since + 1;
-    distance = std::min(distance, next);
+  void observe(double distance) {
+    idle_steps_ = distance < clear_fall * least_ ? 0 : idle_steps_ + 1;
+    least_ = std::min(least_, distance);
   }
+
+  double least() const { return least_; }
+  bool has_stalled(double patience) const { return idle_steps_ >= patience; }
+  // Whether another `period` steps have just gone by without progress.
+  bool ends_idle_period(int period) const { return idle_steps_ > 0 && idle_steps_ % period == 0; }
+
+ private:
+  static constexpr double clear_fall = 0.9;  // a smaller fall could go on for ever
+
+  double least_ = infinity;
+  int idle_steps_ = 0;
 };
 
 class ProgressMonitor {
  public:
-  void restart(const Iterate& at) { record_ = {at.distance()}; }
+  void restart(const Iterate& at) { stall_ = StallTest(at.distance()); }
 
   void observe(const Iterate& from, const Iterate& to) {
-    record_.observe(to.distance());
+    stall_.observe(to.distance());
     slow_steps_ += is_slow(from, to);
   }
 
   // Progress so clear that a step needs no other test.
-  bool is_breakthrough(const Iterate& trial) const { return trial.distance() < record_.distance / 2; }
-  bool has_stalled() const { return record_.steps_since >= patience; }
+  bool is_breakthrough(const Iterate& trial) const { return trial.distance() < stall_.least() / 2; }
+  bool has_stalled() const { return stall_.has_stalled(patience); }
   bool needs_exact_hessians() const {
-    return slow_steps_ > (record_.distance > nearly_done ? most_rough_steps : most_slow_steps);
+    return slow_steps_ > (stall_.least() > nearly_done ? most_rough_steps : most_slow_steps);
   }
 
  private:
@@ -49,7 +60,7 @@ class ProgressMonitor {
   static constexpr int most_rough_steps = 3;   // a rough Hessian that suits the channel is slow only at first
   static constexpr double nearly_done = 1e-5;  // even slow steps then cost less than an exact Hessian
 
-  LeastDistance record_;
+  StallTest stall_;
   int slow_steps_ = 0;
 };
 

@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <utility>
 
-#include "solver/first_order.hpp"
 #include "solver/mean_field.hpp"
 #include "solver/reuse.hpp"
 #include "solver/steps.hpp"
+#include "solver/weight_steps.hpp"
 
 namespace cfcore {
 namespace {
@@ -23,21 +23,7 @@ constexpr double rechecked_slope = 0.6;  // above this, each gets one more look 
 // The share of an amplitude limit by which steps aim within it. They soon get that close, however loose the
 // tolerance.
 constexpr double largest_margin = 1e-6;
-// An antenna that is on should be off if its slope is this far below the others', in `tol`s and at the least.
-constexpr double idle_tols = 10, least_idle_margin = 1e-6;
 constexpr double trace_stiffness = 1e9;  // keeps an antenna that comes on at the end from moving the others
-
-double idle_margin(const Goal& goal) { return std::max(idle_tols * goal.tol, least_idle_margin); }
-
-// A small gap alone would let an antenna that should be off keep a trace of power.
-bool has_exact_zeros(const Iterate& at, const Goal& goal) {
-  const AmplifierLaw& law = *goal.cost.law;
-  if (law.is_smooth()) return true;
-  const double idle_below = 1 - idle_margin(goal);
-  const Array steepness = at.slopes / law.thresholds();
-  const double level = goal.cost.limits.any() || !law.is_square_root() ? 1 : steepness.maxCoeff();
-  return pick(steepness, positive_entries(at.weights)).minCoeff() >= idle_below * level;
-}
 
 class Newton {
  public:
@@ -59,11 +45,7 @@ class Newton {
   Stage iterate() {
     int recoveries = 0;
     while (!run_.must_stop(at_) && !is_done()) {
-      if (prefers_mean_field()) {
-        Request request;
-        request.slope_terms = true;
-        return {run_.measure(at_.weights, request), Next::mean_field};
-      }
+      if (!tried_mean_field_ && suits_mean_field(run_, at_)) return {std::move(at_), Next::mean_field};
       if (!curvature_) {
         take_fresh_hessian();
       } else if (monitor_.has_stalled() || !take_step()) {
@@ -76,11 +58,6 @@ class Newton {
   }
 
  private:
-  bool prefers_mean_field() const {
-    if (tried_mean_field_ || at_.certificate.excess == 0) return false;
-    return has_many_at_limit(run_, static_cast<double>((at_.weights > 0 || at_.slopes > 1).count()));
-  }
-
   // Under any law but the square root, the gap falls with the square of the weights' error, and does not tell
   // an antenna that is off from one with a trace of power. So one more step follows, and then each antenna's
   // slope alone decides that. The run keeps a point only if it meets the goal.
@@ -100,7 +77,9 @@ class Newton {
     if ((comes_on || goes_off).any()) run_.measure(goes_off.select(0, comes_on.select(trace, at_.weights)));
   }
 
-  bool is_done() const { return run_.meets_goal(at_) && (took_whole_step_ || has_exact_zeros(at_, goal_)); }
+  bool is_done() const {
+    return run_.meets_goal(at_) && (took_whole_step_ || idle_antennas(at_, goal_).empty());
+  }
 
   void take_fresh_hessian() {
     if (at_.hessian.size() == 0) {
@@ -173,7 +152,7 @@ class Newton {
     run_.accuracy().use_exact_hessians();
     run_.precision().require_full();
     for (int step = 0; step < 2 * attempt && !run_.must_stop(at_); ++step)
-      at_ = run_.measure(fixed_point_step(at_, goal_.cost), request_near(at_));
+      at_ = run_.measure(plain_step(at_, goal_.cost), request_near(at_));
     curvature_.reset();
     took_whole_step_ = false;
     damping_ = first_damping;

@@ -37,6 +37,10 @@ class Run {
   // No further pass could or may change the verdict.
   bool must_stop(const Iterate& iterate) const;
   double proved_bound() const { return proved_bound_; }  // the best of all points
+  // Of a Hessian over this many antennas, in passes.
+  double hessian_effort(Index antennas) const {
+    return model_.hessian_effort(antennas, accuracy_.allows_rough_hessians());
+  }
   Index passes() const { return passes_; }
   bool exhausted() const { return passes_ >= goal_.max_passes; }
 

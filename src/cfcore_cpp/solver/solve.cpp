@@ -1,12 +1,11 @@
 #include "solver/solve.hpp"
 
-#include <cmath>
 #include <utility>
 
-#include "solver/anderson_iteration.hpp"
 #include "solver/first_order.hpp"
 #include "solver/mean_field.hpp"
 #include "solver/newton.hpp"
+#include "solver/weight_steps.hpp"
 
 namespace cfcore {
 namespace {
@@ -14,16 +13,6 @@ namespace {
 // First-order steps before the first Hessian. Fewer leave it too wide, and too far off to be reused.
 constexpr int cold_steps = 6, near_steps = 1;
 constexpr double trace_of_weight = 1e-12;  // of the largest; a fixed point leaves such weights behind
-
-// Scales the weights so that the slopes of free antennas are their marginal costs.
-void normalise(Iterate& at, const Cost& cost) {
-  const double scale = cost.slope_level(at.amplitudes(), at.slopes);
-  if (!std::isnormal(scale * scale * scale)) return;
-  at.weights *= scale;
-  at.slopes /= scale;
-  at.hessian /= scale * scale * scale;
-  at.slope_terms /= scale * scale;
-}
 
 // The first pass at a guess, with what Newton's method needs to go straight on. It may not be valid.
 Stage start_warm(Run& run, const Guess& guess) {
@@ -37,17 +26,21 @@ Stage start_warm(Run& run, const Guess& guess) {
   Stage stage{run.measure_guess(weights, guess.duals, request)};
   if (!stage.at.valid()) return stage;
   normalise(stage.at, run.goal().cost);
-  const bool too_wide = on == weights.size() && on > largest_set(run.model());
-  stage.next = too_wide || stage.at.distance() > newton_reach ? Next::first_order : Next::newton;
-  if (stage.next == Next::newton && restorable) stage.curvature.emplace(guess.curvature, stage.at);
+  if (stage.at.distance() > newton_reach) return stage;
+  if (suits_mean_field(run, stage.at)) {
+    stage.next = Next::mean_field;
+  } else if (restorable || is_affordable(run, on)) {
+    stage.next = Next::newton;
+    if (restorable) stage.curvature.emplace(guess.curvature, stage.at);
+  }
   return stage;
 }
 
 // The first pass at equal weights.
 Stage start_cold(Run& run) {
   const Cost& cost = run.goal().cost;
-  if (cost.law->is_smooth()) return {run.measure_equal_weights()};
-  Stage stage{measure_start(run, has_many_at_limit(run, static_cast<double>(run.goal().antennas.size())))};
+  const bool may_be_crowded = has_many_at_limit(run, static_cast<double>(run.goal().antennas.size()));
+  Stage stage{measure_start(run, may_be_crowded)};
   // The loads add up to about as many antennas as the limits will keep on.
   if (stage.at.valid() && stage.at.slope_terms.size() > 0 &&
       has_many_at_limit(run, cost.limits.load(stage.at.amplitudes()).sum())) {
@@ -62,39 +55,35 @@ Stage start(Run& run, const Guess& guess) {
   return stage.at.valid() ? std::move(stage) : start_cold(run);
 }
 
-// Under a smooth law these steps usually reach the answer. Otherwise they switch most idle antennas off.
-Stage first_order(Run& run, Iterate at, int steps) {
-  const Cost& cost = run.goal().cost;
-  if (cost.law->is_smooth()) {
-    if (at.valid()) normalise(at, cost.without_limits());
-    return {iterate_with_anderson(run, std::move(at)), Next::newton};
-  }
-  at = approach(run, std::move(at), steps);
-  if (run.meets_goal(at)) normalise(at, cost);
-  return {std::move(at), Next::newton};
-}
-
-// For limits that keep very many antennas on. If it fails, the solve starts again without it.
+// For limits that keep very many antennas on. If it fails, the solve goes on without it, or starts again.
 Stage mean_field(Run& run, Iterate at) {
+  if (at.slope_terms.size() == 0) {
+    Request request;
+    request.slope_terms = true;
+    at = run.measure(at.weights, request);
+  }
   const Index before = run.passes();
-  Stage stage{iterate_mean_field(run, std::move(at)), Next::newton};
+  Stage stage{iterate_mean_field(run, std::move(at)), Next::first_order};
   stage.at.hessian = Matrix();
+  stage.tried_mean_field = true;
   const bool is_decided = run.must_stop(stage.at) || run.meets_goal(stage.at);
   if (stage.at.quality.sampled || (stage.at.distance() > short_step && !is_decided)) {
-    stage.at = approach(run, run.measure_equal_weights(), cold_steps);
+    stage.at = run.measure_equal_weights();
   } else {
     stage.steps_in_amplitudes = true;
     stage.took_whole_step = run.passes() > before && run.meets_goal(stage.at);
+    if (is_decided || is_affordable(run, count_positive(stage.at.weights))) stage.next = Next::newton;
   }
-  stage.tried_mean_field = true;
   return stage;
 }
 
-// The stages in their order. Each runs only if the one before it asks for it.
+// Each stage says which is next. The mean field runs at most once.
 Outcome solve_from(Run& run, Stage stage, int first_order_steps) {
-  if (stage.next == Next::first_order) stage = first_order(run, std::move(stage.at), first_order_steps);
-  if (stage.next == Next::newton) stage = newton(run, std::move(stage));
-  if (stage.next == Next::mean_field) stage = newton(run, mean_field(run, std::move(stage.at)));
+  while (stage.next != Next::finish) {
+    stage = stage.next == Next::first_order ? first_order(run, std::move(stage), first_order_steps)
+            : stage.next == Next::newton    ? newton(run, std::move(stage))
+                                            : mean_field(run, std::move(stage.at));
+  }
   Outcome outcome = run.finish(stage.at);
   const bool certified = outcome.stop == Stop::converged && run.goal().deliverable == Deliverable::precoder;
   if (certified && stage.curvature) outcome.curvature = stage.curvature->save(outcome.best);
@@ -117,7 +106,7 @@ Outcome solve_by(Method method, Run& run, const Guess& guess) {
   Iterate at;
   if (guess.weights.size() > 0) at = run.measure_guess(guess.weights, nullptr);
   if (!at.valid()) at = run.measure_equal_weights();
-  while (!run.meets_goal(at) && !run.must_stop(at)) at = run.measure(fixed_point_step(at, run.goal().cost));
+  while (!run.meets_goal(at) && !run.must_stop(at)) at = run.measure(plain_step(at, run.goal().cost));
   return run.finish(at);
 }
 

@@ -21,7 +21,7 @@ Outcome solve_by_newton(Run& run, const Guess& guess);
 // From a point that first-order steps have brought near, or from equal weights if it is not valid.
 Outcome solve_by_newton_from(Run& run, Iterate near);
 
-// By that method, or by the paper's, which takes `fixed_point_step` to the end.
+// By that method, or by the paper's, which takes `plain_step` to the end.
 Outcome solve_by(Method method, Run& run, const Guess& guess);
 
 }  // namespace cfcore

@@ -63,10 +63,9 @@ Beams Sinr::beams(const Uplink& uplink, Precision precision) {
     beams.leakage.col(j).array() /= signal;
     beams.power.col(j) = watts * found.slope_terms.col(beams.users[j]).array();
   }
-  // A gain is one minus an MSE, to which local processing adds a part for each AP. A variance is summed
-  // around the MSE that was expected.
-  const double parts = deployment_.local ? 2 * static_cast<double>(deployment_.aps()) : 1;
-  Array errors = parts / gain + deviation.square() / (gain * mse.abs());
+  // A gain is one minus an MSE. A variance is summed around the MSE that was expected.
+  const double roundings = std::max(1.0, found.sums.gain_error / epsilon(precision));
+  Array errors = roundings / gain + deviation.square() / (gain * mse.abs());
   if (uplink.is_probe.size() > 0) errors = (pick(uplink.is_probe, beams.users) > 0).select(0, errors);
   const double error = epsilon(precision) * (found.sums.condition + errors.maxCoeff());
   if (std::isfinite(error + beams.coupling.sum() + beams.noise.sum()) && std::isnormal(beams.power.sum()))

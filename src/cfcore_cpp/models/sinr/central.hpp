@@ -38,6 +38,7 @@ class Central final : public SinrKernel {
     // For each part of the groups:
     Vector<Vector<Real>> among_users;
     Vector<double> conditions;
+    Whitened<Real> whitened;
   };
 
   // The blocks of one band that one thread takes in a row.
@@ -141,11 +142,12 @@ class Central final : public SinrKernel {
                     blocks_.channel.antennas * block.users,
                     [&](Index begin, Index end, Index) { writer.clear_rows(begin, end); });
     }
+    const Rows<Real> whitened = band.whitened.of(stretch.scope, stretch.errors, block, helpers);
     const LoopSplitter within_group = length(band.conditions) == 1 ? helpers : LoopSplitter();
     for_each_group(stretch, [&](Index g, Index part, int thread) {
       const double condition = solvers_.get<Real>(thread, blocks_, room_)
                                    .add({stretch.scope, stretch.errors, band.groups[g], within_group}, block,
-                                        band.of_groups[g], band.among_users[part]);
+                                        whitened, band.of_groups[g], band.among_users[part]);
       band.conditions[part] = std::max(band.conditions[part], condition);
     });
   }

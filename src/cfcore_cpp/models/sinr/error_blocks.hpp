@@ -44,7 +44,7 @@ class ErrorBlocks {
     uplink_roots.clear(), user_factors.assign(table.stride(), 0);
     for (Index slot = 0; slot < scope.user_count; ++slot) {
       const Index user = scope.users[slot];
-      uplink_roots.add(std::sqrt(task_->uplink[user]));
+      uplink_roots.emplace_back(std::sqrt(task_->uplink[user]));
       user_factors[slot] = channel_.row_scale[user] * channel_.row_scale[user] * task_->uplink[user];
     }
     find_spans();
@@ -61,9 +61,9 @@ class ErrorBlocks {
     return packed_place(table_row(span, a), table_row(span, b));
   }
 
-  ErrorTable table;             // filled for each AP that is on, and for all if there is a Hessian
-  Vector<double> user_factors;  // for each slot: on their covariances in E
-  Constants uplink_roots;       // and on their row of the channel
+  ErrorTable table;               // filled for each AP that is on, and for all if there is a Hessian
+  Vector<double> user_factors;    // for each slot: on their covariances in E
+  Vector<Constant> uplink_roots;  // and on their row of the channel
   Vector<Span> spans;
   Index entries = 0;
   Mixture whitening;     // h U, with U U^H = (X^-1 + E)^-1. It has rows only for the antennas that are on.
@@ -155,18 +155,19 @@ class ErrorBlocks {
   // Row a of (I + E X)^-1. `position` is its place among the antennas that are on, or -1.
   void add_filter_row(const Span& span, Index a, Index position) {
     const Index count = length(on_), size = span.size;
-    const auto add_term = [&](Index b, Number value) {
-      filtering.add(span.first_row + b, std::conj(value));
-      for (Index c = 0; !damping.empty() && c < size; ++c)
-        damping[span.first_entry + a * size + c] += value * total_[b * size + c];
-    };
-    if (position < 0) add_term(a, 1);
+    Number* const damped = damping.empty() ? nullptr : &damping[span.first_entry + a * size];
+    if (position < 0) {
+      filtering.add(span.first_row + a, 1);
+      if (damped) std::copy_n(&total_[a * size], size, damped);
+    }
     const double reciprocal = position < 0 ? 0 : 1 / roots_[position];
     for (Index m = 0; m < count; ++m) {
       Number value = position < 0 ? 0 : inverse_[position * count + m] * reciprocal;
       for (Index p = 0; position < 0 && p < count; ++p)
         value -= total_[a * size + on_[p]] * roots_[p] * inverse_[p * count + m];
-      add_term(on_[m], value * roots_[m]);
+      value *= roots_[m];
+      filtering.add(span.first_row + on_[m], std::conj(value));
+      for (Index c = 0; damped && c < size; ++c) damped[c] += value * total_[on_[m] * size + c];
     }
     filtering.end_row();
   }

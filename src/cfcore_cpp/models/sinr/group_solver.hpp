@@ -3,6 +3,7 @@
 
 #include "models/sinr/group.hpp"
 #include "models/sinr/mse.hpp"
+#include "models/sinr/whitened.hpp"
 
 namespace cfcore {
 
@@ -39,13 +40,13 @@ class GroupSolver {
         directions_(room.antennas, room.streams) {}
 
   // Returns how much rounding errors may grow. `among_users` gets that part of the curvature.
-  double add(const GroupTask& task, const Block<Real>& block, GroupSums<Real>& sums,
+  double add(const GroupTask& task, const Block<Real>& block, Rows<Real> whitened, GroupSums<Real>& sums,
              Vector<Real>& among_users) {
     const Group& group = task.group;
     const bool writes = task.scope.task.writes, has_hessian = !group.hessian_rows.empty();
     // The pass that certifies takes the whole inverse, which also gives the exact condition.
     const double condition =
-        factor(task, block, length(group.streams), !group.aims.empty() || has_hessian || writes);
+        factor(task, block, whitened, length(group.streams), !group.aims.empty() || has_hessian || writes);
     const Rows<Real> mse = find_mse_columns(task);
     find_directions(task, block, mse);
     add_outer_products(task, sums.outer);
@@ -58,11 +59,15 @@ class GroupSolver {
   }
 
   // In place of `add`, sums the whole MSE matrix, as in MseMatrix::add_to_sum.
-  double add_mse(const GroupTask& task, const Block<Real>& block, Real* real, Real* imaginary, bool is_last) {
-    const double condition = factor(task, block, task.scope.user_count, true);
+  double add_mse(const GroupTask& task, const Block<Real>& block, Rows<Real> whitened, Real* real,
+                 Real* imaginary, bool is_last) {
+    const double condition = factor(task, block, whitened, task.scope.user_count, true);
     mse_.add_to_sum(real, imaginary, is_last);
     return condition;
   }
+
+  // Whether that added M - I.
+  bool summed_less_unit() const { return mse_.is_over_antennas(); }
 
  private:
   // What only a Hessian needs.
@@ -88,30 +93,11 @@ class GroupSolver {
 
   static Entry all(Number value) { return {Vec::all(value.real()), Vec::all(value.imag())}; }
 
-  // Some rows of a mixture of the channel, with each user's entry times the root of their uplink power.
-  CFCORE_KERNEL static void mix_channel(const GroupTask& task, const Block<Real>& block,
-                                        const Mixture& mixture, const Index* rows, Index count,
-                                        Rows<Real> mixed) {
-    const Real* const roots = task.errors.uplink_roots.data<Real>();
-    const Index* const antennas = task.scope.antennas.data();
-    const Rows<Real> channel = block.rows;
-    for (Index p = 0; p < count; ++p) {
-      Entry* const target = mixed[p];
-      mixture.mix<Real>(
-          rows[p], [&](Index source) { return channel[antennas[source]]; }, block.users,
-          [&](Index slot, Entry entry) { target[slot] = entry * Vec::all(roots[slot]); });
-    }
-  }
-
-  double factor(const GroupTask& task, const Block<Real>& block, Index columns, bool is_general) {
-    const Indices& rows = task.group.whitened_rows;
+  double factor(const GroupTask& task, const Block<Real>& block, Rows<Real> whitened, Index columns,
+                bool is_general) {
     mask_ = Vec::first(block.used);
-    task.splitter.split(length(rows), 1, LoopSplitter::Load::even, length(rows) * block.users,
-                        [&](Index begin, Index end, Index) {
-                          mix_channel(task, block, task.errors.whitening, rows.data() + begin, end - begin,
-                                      from_row<Real>(mse_.whitened, begin));
-                        });
-    return mse_.factor(length(rows), block.users, columns, is_general, mask_, task.splitter)
+    return mse_
+        .factor(whitened, task.group.whitened_rows, block.users, columns, is_general, mask_, task.splitter)
         .largest(block.used);
   }
 
@@ -132,9 +118,9 @@ class GroupSolver {
   void find_directions(const GroupTask& task, const Block<Real>& block, Rows<Real> mse) {
     const Group& group = task.group;
     const Index streams = length(group.streams), count = length(group.antennas);
-    const Real* const roots = task.errors.uplink_roots.data<Real>();
+    const Constant* const roots = task.errors.uplink_roots.data();
     for (Index j = 0; j < streams; ++j) {
-      for (Index k = 0; k < block.users; ++k) scaled_[j][k] = mse[j][k] * Vec::all(roots[k]);
+      for (Index k = 0; k < block.users; ++k) scaled_[j][k] = mse[j][k] * roots[k].in_lanes<Real>();
     }
     task.splitter.split(count, tile_height, LoopSplitter::Load::even, count * streams * block.users,
                         [&](Index begin, Index end, Index) {
@@ -206,7 +192,9 @@ class GroupSolver {
     const Group& group = task.group;
     const Index users = block.users, streams = length(group.streams), rows = length(group.hessian_rows);
     CurvatureRoom& room = curvature_ ? *curvature_ : curvature_.emplace(room_, users_);
-    mix_channel(task, block, task.errors.filtering, group.hessian_rows.data(), rows, room.filtered);
+    for (Index p = 0; p < rows; ++p)
+      mix_channel(task.scope, task.errors, block, task.errors.filtering, group.hessian_rows[p],
+                  room.filtered[p]);
     if (group.aims.empty() && streams == users) {
       for (Index p = 0; p < rows; ++p)
         std::copy_n(directions_[group.hessian_positions[p]], users, room.solved[p]);
@@ -272,7 +260,7 @@ class GroupSolver {
     const Index users = block.users, streams = length(group.streams), count = length(group.on);
     WritingRoom& room = writing_ ? *writing_ : writing_.emplace(room_, users_);
     const PrecoderWriter writer(blocks_.channel, block, blocks_.precoder);
-    const Real* const roots = task.errors.uplink_roots.data<Real>();
+    const Constant* const roots = task.errors.uplink_roots.data();
     Vector<double> amplitudes;
     for (const Index stream : group.streams)
       amplitudes.push_back(std::sqrt(pass.downlink[task.scope.users[stream]]));
@@ -281,7 +269,7 @@ class GroupSolver {
     for (Index p = 0; p < count; ++p) {
       const Index antenna = group.antennas[group.on[p]];
       for (Index k = 0; k < users; ++k)
-        room.by_user[k][p] = block.rows[antenna][k].conj() * Vec::all(roots[k]);
+        room.by_user[k][p] = block.rows[antenna][k].conj() * roots[k].in_lanes<Real>();
       for (Index j = 0; j < streams; ++j) {
         const double amplitude = amplitudes[j];
         Entry weight =

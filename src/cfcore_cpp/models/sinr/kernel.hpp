@@ -26,6 +26,7 @@ struct Deployment {
 
   Index aps() const { return length(first_antenna); }
   Index clusters() const { return length(in_cluster) / aps(); }
+  bool is_one_cluster() const { return !local && clusters() == 1; }
   bool has_error() const { return covariance || variance; }
   bool serves(Index ap, Index user) const { return in_cluster[cluster_of[user] * aps() + ap]; }
   bool may_serve(Index user, Index antenna) const { return serves(ap_of[antenna], user); }
@@ -64,6 +65,7 @@ struct SinrSums {
     const auto own = tables(), more = other.tables();
     for (std::size_t i = 0; i < own.size(); ++i) add_to(own[i]->values, more[i]->values);
     condition = std::max(condition, other.condition);
+    gain_error = std::max(gain_error, other.gain_error);
   }
 
   void scale(double factor) {
@@ -79,10 +81,11 @@ struct SinrSums {
   // Half the Hessian of the Lagrangian, in the weights and then in minus the logarithms of the uplink powers.
   // It leaves out that the latter also move E, of which `error_pull` gives the first order.
   Table curvature;
-  Table error_pull;      // (Hessian antenna, k)
-  Table coupling;        // local processing's own
-  Numbers mixing;        // if local processing writes: band after band, row-major (APs, stream, user)
-  double condition = 0;  // infinite if the pass broke down, and then the sums mean nothing
+  Table error_pull;       // (Hessian antenna, k)
+  Table coupling;         // local processing's own
+  Numbers mixing;         // if local processing writes: band after band, row-major (APs, stream, user)
+  double condition = 0;   // infinite if the pass broke down, and then the sums mean nothing
+  double gain_error = 0;  // absolute: what combining the means of local processing adds by rounding
 
  private:
   std::array<Table*, 11> tables() {

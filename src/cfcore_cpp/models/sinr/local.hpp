@@ -2,6 +2,8 @@
 // Threads share out the APs. A first loop over the blocks finds the means, and a second the directions.
 #pragma once
 
+#include <numeric>
+
 #include "models/sinr/group_solver.hpp"
 #include "models/sinr/team.hpp"
 
@@ -15,6 +17,7 @@ class Local final : public SinrKernel {
         room_{deployment.covariance_size, context.channel.schedule.most_users},
         team_(deployment),
         scratch_(context.executor.size()),
+        whitened_(context.executor.size()),
         solvers_(context.executor.size()) {}
 
   bool offers_single() const override { return blocks_.offers_single(); }
@@ -23,7 +26,8 @@ class Local final : public SinrKernel {
     const Schedule& schedule = blocks_.channel.schedule;
     blocks_.begin(task);
     if (task.writes && schedule.full) blocks_.clear_precoder();  // an AP writes only its own users
-    if (task.precision == Precision::single) blocks_.keep_all();
+    // A copy pays from the second pass on, and a rule that is applied takes only one.
+    if (task.precision == Precision::single || !task.writes) blocks_.keep_all(task.precision);
     antennas_of_.assign(deployment_.aps(), {});
     for (const Index antenna : task.antennas) antennas_of_[deployment_.ap_of[antenna]].push_back(antenna);
     SinrSums sums(blocks_.channel, task);
@@ -57,6 +61,7 @@ class Local final : public SinrKernel {
     const Number* given_mixing;  // of an earlier design, or null
     Number* found_mixing;        // where it is to be kept, or null
     Table coupling;              // of the antennas
+    double gain_error = 0;       // each AP adds a part
   };
 
   // What a thread needs in either precision.
@@ -73,17 +78,19 @@ class Local final : public SinrKernel {
     return scratch_[thread] ? *scratch_[thread] : scratch_[thread].emplace(blocks_, deployment_);
   }
 
-  // Calls body(block, is_last).
+  // Calls body(block, whitened, is_last). The thread's errors must be prepared for the scope.
   template <class Real, class Body>
-  void for_each_block(const Job& job, const Indices& antennas, int thread, Body body) {
+  void for_each_block(const Job& job, const Scope& scope, int thread, Body body) {
     const Vector<Place>& places = blocks_.places<Real>();
     const auto first_of = [&](Index band) {
       return std::partition_point(places.begin(), places.end(),
                                   [&](const Place& p) { return p.band < band; }) -
              places.begin();
     };
-    for (Index block = first_of(job.index), end = first_of(job.index + 1); block < end; ++block)
-      body(blocks_.load<Real>(block, antennas, thread), block + 1 == end);
+    for (Index number = first_of(job.index), end = first_of(job.index + 1); number < end; ++number) {
+      const Block<Real> block = blocks_.load<Real>(number, scope.antennas, thread);
+      body(block, whitened_.get<Real>(thread).of(scope, scratch_of(thread).errors, block), number + 1 == end);
+    }
   }
 
   Group streams_of(const Job& job, Index ap) const {
@@ -95,11 +102,11 @@ class Local final : public SinrKernel {
 
   // Fills the team statistics, and returns how much rounding errors may grow.
   template <class Real>
-  double find_means(const Job& job) {
+  double find_means(Job& job) {
     const Indices none;
     const SinrTask& task = job.task;
     const SinrTask plain{{task.weights, task.antennas, none, task.precision}, task.uplink};
-    Vector<double> conditions(deployment_.aps());
+    Vector<double> conditions(deployment_.aps()), gain_errors(deployment_.aps());
     blocks_.executor.run(deployment_.aps(), [&](Index ap, int thread) {
       Indices on = antennas_of_[ap];
       on.erase(std::remove_if(on.begin(), on.end(), [&](Index n) { return task.weights[n] == 0; }), on.end());
@@ -113,13 +120,16 @@ class Local final : public SinrKernel {
       Vector<Real> sums(2 * hessian_storage(job.band.users));
       Real *const real = sums.data(), *const imaginary = real + length(sums) / 2;
       double condition = scratch.errors.condition;
-      for_each_block<Real>(job, on, thread, [&](const Block<Real>& block, bool is_last) {
-        condition = std::max(condition,
-                             solver.add_mse({scope, scratch.errors, group}, block, real, imaginary, is_last));
-      });
-      team_.set_ap(ap, real, imaginary, scratch.inverse);
+      for_each_block<Real>(
+          job, scope, thread, [&](const Block<Real>& block, Rows<Real> whitened, bool is_last) {
+            condition = std::max(condition, solver.add_mse({scope, scratch.errors, group}, block, whitened,
+                                                           real, imaginary, is_last));
+          });
+      team_.set_ap(ap, real, imaginary, solver.summed_less_unit(), scratch.inverse);
+      gain_errors[ap] = epsilon(solver.summed_less_unit() ? Precision::full : task.precision);
       conditions[ap] = condition;
     });
+    job.gain_error = 2 * std::accumulate(gain_errors.begin(), gain_errors.end(), 0.0);
     team_.find_members();
     blocks_.executor.run(job.band.users, [&](Index column, int) { team_.sum_column(column); });
     blocks_.executor.run(
@@ -136,6 +146,7 @@ class Local final : public SinrKernel {
     const auto sum_aps = [&](Index begin, Index end, int thread) {
       SinrSums sums(blocks_.channel, task);
       sums.condition = condition;
+      sums.gain_error = job.gain_error;
       if (size > 0) sums.coupling = team_.make_coupling(job.band.users);
       GroupSums<Real> own;
       Vector<Real> among_users(size > 0 ? hessian_storage(job.band.users) : 0);
@@ -178,8 +189,9 @@ class Local final : public SinrKernel {
     own.reset(group, scope, true);
     GroupSolver<Real>& solver = solvers_.get<Real>(thread, blocks_, room_);
     sums.condition = std::max(sums.condition, errors.condition);
-    for_each_block<Real>(job, scope.antennas, thread, [&](const Block<Real>& block, bool) {
-      sums.condition = std::max(sums.condition, solver.add({scope, errors, group}, block, own, among_users));
+    for_each_block<Real>(job, scope, thread, [&](const Block<Real>& block, Rows<Real> whitened, bool) {
+      sums.condition =
+          std::max(sums.condition, solver.add({scope, errors, group}, block, whitened, own, among_users));
     });
     add_stream_terms(group, own, scope, errors, sums);
     add_moments(job, group, own.solved, group.needs_all_means, sums.solved);
@@ -244,6 +256,7 @@ class Local final : public SinrKernel {
   GroupRoom room_;
   TeamStatistics team_;
   Vector<std::optional<Scratch>> scratch_;  // for each thread
+  PerThread<Whitened> whitened_;
   PerThread<GroupSolver> solvers_;
   Vector<Indices> antennas_of_;  // for each AP, those that the pass evaluates
 };

@@ -5,48 +5,41 @@
 
 namespace cfcore {
 
-// Numbers that passes of both precisions read, so that no inner loop converts them.
-class Constants {
+// A number that passes of both precisions read, so that no inner loop converts it.
+class Constant {
  public:
-  void clear() { full_.clear(), single_.clear(); }
-  void add(double value) { full_.push_back(value), single_.push_back(static_cast<float>(value)); }
+  explicit Constant(double value) : full_(value), single_(static_cast<float>(value)) {}
 
   template <class Real>
-  const Real* data() const {
-    if constexpr (std::is_same_v<Real, double>) {
-      return full_.data();
-    } else {
-      return single_.data();
-    }
+  Lanes<Real> in_lanes() const {
+    return Lanes<Real>::all(std::is_same_v<Real, double> ? static_cast<Real>(full_) : single_);
   }
 
  private:
-  Vector<double> full_;
-  Vector<float> single_;
+  double full_;
+  float single_;
 };
 
 class Mixture {
  public:
   Index rows() const { return length(ends_) - 1; }
-  void clear() { ends_.assign(1, 0), sources_.clear(), factors_.clear(); }
-  void add(Index source, Number factor) {
-    sources_.push_back(source);
-    factors_.add(factor.real()), factors_.add(factor.imag());
+  void clear() { ends_.assign(1, 0), terms_.clear(); }
+  CFCORE_INLINE void add(Index source, Number factor) {
+    terms_.push_back({source, Constant(factor.real()), Constant(factor.imag())});
   }
-  void end_row() { ends_.push_back(length(sources_)); }
+  void end_row() { ends_.push_back(length(terms_)); }
 
   // Calls take(column, entry) for the columns of one row. `row_of(source)` points to a source's entries.
   template <class Real, class Source, class Sink>
   CFCORE_INLINE void mix(Index row, Source row_of, Index columns, Sink take) const {
     using Vec = Lanes<Real>;
-    const Real* const factors = factors_.data<Real>();
-    const Index *const sources = sources_.data(), begin = ends_[row], end = ends_[row + 1];
+    const Term *const begin = terms_.data() + ends_[row], *const end = terms_.data() + ends_[row + 1];
     const auto mix_columns = [&](Index first, auto count) {
       Complex<Real> sums[decltype(count)::value];
       unrolled(count, [&](int k) { sums[k] = Complex<Real>::zero(); });
-      for (Index term = begin; term < end; ++term) {
-        const Vec re = Vec::all(factors[2 * term]), im = Vec::all(factors[2 * term + 1]);
-        const Complex<Real>* const source = row_of(sources[term]) + first;
+      for (const Term* term = begin; term < end; ++term) {
+        const Vec re = term->re.in_lanes<Real>(), im = term->im.in_lanes<Real>();
+        const Complex<Real>* const source = row_of(term->source) + first;
         unrolled(count, [&](int k) {
           const Complex<Real> h = in_registers(source[k]);
           sums[k] = {sums[k].re + h.re * re - h.im * im, sums[k].im + h.re * im + h.im * re};
@@ -60,8 +53,13 @@ class Mixture {
   }
 
  private:
-  Indices ends_{0}, sources_;  // of each row's terms, and for each term
-  Constants factors_;
+  struct Term {
+    Index source;
+    Constant re, im;
+  };
+
+  Indices ends_{0};  // of each row's terms
+  Vector<Term> terms_;
 };
 
 }  // namespace cfcore

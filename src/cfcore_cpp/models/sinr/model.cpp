@@ -36,8 +36,7 @@ namespace {
 
 // Over that of zero forcing, roughly.
 double pass_effort(const Deployment& deployment) {
-  const bool apart = deployment.local || length(deployment.in_cluster) > deployment.aps();
-  return (deployment.covariance ? 3 : 1.5) + (apart ? 3 : 0);
+  return (deployment.covariance ? 3 : 1.5) + (deployment.is_one_cluster() ? 0 : 3);
 }
 
 template <class Stored>

@@ -187,27 +187,36 @@ class SingleCarrier final : public SinrKernel {
     of_errors.finish(sums);
   }
 
-  void write_and_measure(const SinrTask& task, Moments& measured) const {
-    const OwnedRows<double> received(count_, packets_);
-    std::fill_n(received.data, count_ * received.stride, Entry::zero());
-    for (Index j = 0; j < count_; ++j) {
-      context_.interrupt.check();
-      const double amplitude = std::sqrt(task.downlink[users_[j]]);
-      for (Index row = 0; row < length(task.antennas); ++row) {
-        const Index antenna = task.antennas[row];
-        if (task.weights[antenna] == 0) continue;
-        Number weight =
-            std::conj(get(directions_, row, j)) * (task.weights[antenna] * amplitude) * task.magnitude;
+  // Entry (k, j) of h v is summed from four real products, as in `invert`.
+  void write_and_measure(const SinrTask& task, Moments& measured) {
+    Vector<double> amplitudes(count_);
+    for (Index j = 0; j < count_; ++j) amplitudes[j] = std::sqrt(task.downlink[users_[j]]) * task.magnitude;
+    Index on = 0;
+    Table written(height(), length(task.antennas));
+    for (Index row = 0; row < length(task.antennas); ++row) {
+      check_now_and_then(row, context_.interrupt);
+      const Index antenna = task.antennas[row];
+      if (task.weights[antenna] == 0) continue;
+      for (Index j = 0; j < count_; ++j) {
+        Number weight = std::conj(get(directions_, row, j)) * (task.weights[antenna] * amplitudes[j]);
         if (task.rounds) weight = {rounded_to_single(weight.real()), rounded_to_single(weight.imag())};
         context_.precoder.set((subcarrier_ * channel_.antennas + antenna) * channel_.users + users_[j],
                               weight);
-        weight *= 1 / (task.magnitude * amplitude);
-        const Entry sent{Vec::all(weight.real()), Vec::all(weight.imag())};
-        for (Index packet = 0; packet < packets_; ++packet)
-          received[j][packet] = received[j][packet] + packed_[antenna][packet] * sent;
+        written(place(j), on) = weight.real(), written(place(j) + lanes, on) = weight.imag();
       }
+      std::copy_n(packed_[antenna], packets_, packed_[on++]);  // the pass needs them no more
     }
-    add_moments(task, measured, [&](Index k, Index j) { return Number(k == j) - get(received, j, k); });
+    std::fill(square_.values.begin(), square_.values.end(), 0.0);
+    in_panels(on, [&](Index first, Index width) {
+      add_product({height(), height(), width, 1, column(packed_, first), stride(), &written(0, first), 1,
+                   height(), square_.values.data(), height()});
+    });
+    add_moments(task, measured, [&](Index k, Index j) {
+      const Index a = place(k), b = place(j);
+      const Number received(square_(a, b) - square_(a + lanes, b + lanes),
+                            square_(a + lanes, b) + square_(a, b + lanes));
+      return Number(k == j) - received / amplitudes[j];
+    });
   }
 
   // The inner products a_n^H b_m of rows of length `count_`: real parts in the first half of the columns.

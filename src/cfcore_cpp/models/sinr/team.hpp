@@ -27,12 +27,13 @@ class TeamStatistics {
     }
   }
 
-  // From the sums of the AP's MSE matrices, in the tiles of hessian.hpp.
+  // From the sums of the AP's MSE matrices, or of each less I, in the tiles of hessian.hpp.
   template <class Real>
-  void set_ap(Index ap, const Real* real, const Real* imaginary, SmallInverse& inverse) {
+  void set_ap(Index ap, const Real* real, const Real* imaginary, bool is_less_unit, SmallInverse& inverse) {
     const double share = 1 / samples_;
     inverse.assign(size_, [&](Index i, Index j) {
-      return share * Number(real[hessian_offset(i, j)], i == j ? 0 : imaginary[hessian_offset(i, j)]);
+      const Index at = hessian_offset(i, j);
+      return i == j ? Number(share * real[at] + is_less_unit) : share * Number(real[at], imaginary[at]);
     });
     invert(inverse, gains_[ap]);
     is_set_[ap] = true;
