@@ -71,6 +71,7 @@ bench-compare: $(VENV)/.tools
 
 bench-plot: $(VENV)/.testable
 	PYTHONPATH=tests/support python bench/time_to_accuracy.py docs/figures/time-to-accuracy.png
+	python bench/scaling.py docs/figures/scaling.png
 
 soak: $(VENV)/.installed
 	python tests/support/soak.py 100000

@@ -176,3 +176,23 @@ def test_maximize_passes_warm_over_cold(passes, objective):
     earlier = cf.maximize(**arguments)
     noisier = partial(cf.maximize, **arguments | {"noise_power": 1.02 * arguments["noise_power"]})
     passes(partial(noisier, initial=earlier), over=noisier().iterations, at_most=FEWER)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_passes_near_the_edge_without_a_hessian(passes, seed):
+    arguments = crowd_cases.sinr_near_the_edge(crowd_cases.scattered(seed, 16, aps=160), ap_power_limit=0.01)
+    passes(partial(cf.solve_sinr, **arguments), at_most=150)
+
+
+@crowd_cases.each_limit
+@pytest.mark.parametrize("exponent", [0.51, 0.75])
+def test_passes_for_4096_antennas_under_another_law(passes, limit, exponent):
+    problem = crowd_cases.thousands(limit, 4, 4, 8)
+    passes(partial(cf.solve, **problem, power_model=cf.PowerModel(exponent=exponent)), at_most=30)
+
+
+def test_passes_of_a_network_search_warm_over_cold(passes):
+    channel, *link = paper_drop(0, num_aps=100, antennas_per_ap=4, num_users=40, num_subcarriers=16)
+    options = {"minimize": "network", "antennas_per_ap": 4}
+    solve = partial(cf.solve, drifted(channel, np.random.default_rng(0)), *link, **options)
+    passes(partial(solve, initial=cf.solve(channel, *link, **options)), over=solve().iterations, at_most=0.8)

@@ -101,6 +101,7 @@ int main(int argc, char** argv) {
     stress_power(static_cast<int>(test.problem.subcarriers), users, antennas);
     stress_rates(static_cast<int>(test.problem.subcarriers), users, antennas);
     stress_sinr(static_cast<int>(test.problem.subcarriers), users, antennas);
+    if (current_seed % 20 == 5) design_for_many_clusters();
   }
   interrupt_a_long_solve();
   for (const auto& [kind, tally] : tallies) {

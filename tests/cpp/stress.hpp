@@ -151,6 +151,7 @@ struct Case {
 
 // Each makes a problem of about this size.
 void stress_grid(int subcarriers, int users, int antennas);
+void design_for_many_clusters();
 void stress_sinr(int subcarriers, int users, int antennas);
 void stress_rates(int subcarriers, int users, int antennas);
 void stress_power(int subcarriers, int users, int antennas);

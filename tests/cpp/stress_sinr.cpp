@@ -181,6 +181,20 @@ struct SinrCase : Case {
 
 }  // namespace
 
+// So many that threads share them, each with fewer antennas than there are users.
+void design_for_many_clusters() {
+  SinrCase test(9, 34, 130);
+  test.knowledge.clusters.clear();
+  for (Index link = 0; link < test.problem.users * test.aps; ++link)
+    test.knowledge.clusters.push_back((link + link / test.aps) % test.aps < 3);
+  test.knowledge.processing = cfcore::Processing::central;
+  test.problem.target_snr = {0.02};
+  cfcore::Options options;
+  options.tol = 1e-4;
+  options.threads = 3;
+  test.expect_designed(options, 3);
+}
+
 void stress_sinr(int subcarriers, int users, int antennas) {
   SinrCase test(subcarriers, users, current_seed % 5 == 2 ? (users + 1) / 2 : antennas);
   cfcore::Problem& problem = test.problem;

@@ -53,3 +53,23 @@ def slightly_changed():
     first = cf.solve(**problem)
     problem["channel"] *= 1 + 1e-4 * reference.random_channel(np.random.default_rng(0), 8, 4, 512)
     return problem, first
+
+
+def scattered(seed, subcarriers, aps, users=8, antennas=8):
+    """What the SINR solvers need to know of APs on a square of 500 m, with errors of 1% of each gain."""
+    rng = np.random.default_rng(seed)
+    offsets = rng.uniform(0, 500, (users, 1, 2)) - rng.uniform(0, 500, (aps, 2))
+    gain = 10 ** ((-30.5 - 37.6 * np.log10(np.linalg.norm(offsets, axis=2).clip(10))) / 10)
+    fading = reference.random_channel(rng, subcarriers, users, aps * antennas)
+    return {
+        "channel": fading * np.sqrt(gain).repeat(antennas, axis=1),
+        "noise_power": 10**-12.6 / subcarriers,
+        "error_covariance": 0.01 * gain,
+        "antennas_per_ap": antennas,
+    }
+
+
+def sinr_near_the_edge(known, **limits):
+    """The arguments of cf.solve_sinr, with a target 1 dB below the highest that the limits allow."""
+    edge = cf.maximize(objective="min_sinr", tol=1e-3, **known, **limits).value
+    return known | limits | {"target_sinr": edge / 10**0.1}

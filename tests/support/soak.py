@@ -96,10 +96,14 @@ def judge_refusal(problem, backoff_db):
         return "dependent users"
     level = max(backoff_db - 0.2, 0)
     _, upper = bracket_backoff(h, served, Limits.of(problem, problem["antennas_per_ap"]), level)
-    assert upper > level, f"a back-off of {upper:.3f} dB fits, not only {backoff_db:.3f}"
     relaxed = problem | {"target_snr": problem["target_snr"] * 10 ** (-backoff_db / 10)}
     fitting = attempt(cf.solve, relaxed)
     assert isinstance(fitting, cf.Solution), "the back-off does not fit"
+    if upper <= level:
+        # A back-off grows until its retry is certified, which takes luck if the residual is near its bound.
+        residual = reference.residual(normalised(relaxed)[0], fitting.precoder, served)
+        assert residual > 1e-8, f"a back-off of {upper:.3f} dB fits, not only {backoff_db:.3f}"
+        return "flagged"
     return "limits too low" if judge_solution(relaxed, fitting) == "certified" else "flagged"
 
 

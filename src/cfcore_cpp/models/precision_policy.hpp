@@ -20,7 +20,7 @@ class PrecisionPolicy {
   static constexpr Index most_search_passes = 4;  // a longer search for duals is near the edge of reach
   // Of a pass for directions: the share of the distance, taken as at most `far`, that its error may be; and
   // the distance, in tolerances, from which it may be the last.
-  static constexpr double harmless_share = 0.25, far = 0.04, last_tols = 4;
+  static constexpr double harmless_share = 0.15, far = 0.06, last_tols = 4;
 
  public:
   explicit PrecisionPolicy(Precision first) : precision_(first) {}
