@@ -184,10 +184,12 @@ struct SinrCase : Case {
 // So many that threads share them, each with fewer antennas than there are users.
 void design_for_many_clusters() {
   SinrCase test(9, 34, 130);
-  test.knowledge.clusters.clear();
+  test.aps = 65;
+  test.problem.antennas_per_ap.assign(test.aps, 2);
+  test.knowledge = {};
+  test.knowledge.error_variance.assign(test.problem.users * test.aps, 0.02);
   for (Index link = 0; link < test.problem.users * test.aps; ++link)
     test.knowledge.clusters.push_back((link + link / test.aps) % test.aps < 3);
-  test.knowledge.processing = cfcore::Processing::central;
   test.problem.target_snr = {0.02};
   cfcore::Options options;
   options.tol = 1e-4;

@@ -100,3 +100,13 @@ def test_a_network_search_from_the_last_slot_is_as_good():
     warm, cold = (cf.solve(changed, *link, **options, initial=start) for start in (last, None))
     assert warm.converged
     assert cf.PowerModel().consumption(warm).network < 1.01 * cf.PowerModel().consumption(cold).network
+
+
+@few_samples
+@pytest.mark.parametrize("seed", range(8))
+def test_one_ap_with_too_few_antennas_is_refused_whatever_its_inverses_round_to(seed):
+    """Four antennas can give five users no more than an SINR of 4 each."""
+    arguments = small(seed, 1, 5, counts=(3, 4), error=0, processing="local", target_sinr=15.0)
+    arguments["channel"][..., :3] = 0
+    with pytest.raises(cf.InfeasibleError):
+        cf.solve_sinr(**arguments, power_model=cf.PowerModel(exponent=1.0), power_limit=1e3)

@@ -121,7 +121,7 @@ def test_progress_counts_the_sets(capsys):
 def test_ctrl_c_stops_a_search():
     run_python("""
         import signal
-        link = paper_drop(0, num_aps=60, num_subcarriers=8)
+        link = paper_drop(0, num_aps=150, num_subcarriers=8)
         signal.signal(signal.SIGALRM, signal.default_int_handler)
         signal.setitimer(signal.ITIMER_REAL, 0.3)
         try:

@@ -69,6 +69,12 @@ def test_a_warm_start_keeps_the_answer():
     assert amplitude_sum(warm) == pytest.approx(amplitude_sum(cold), rel=2e-8)
 
 
+def test_a_warm_start_keeps_to_max_iter():
+    problem, first = slightly_changed()
+    with pytest.warns(cf.ConvergenceWarning):
+        assert cf.solve(**problem, initial=first, max_iter=1).iterations == 1
+
+
 def test_just_too_little_is_refused_with_a_proof():
     problem = near_the_edge(network(5, 4, 4, 128, 8), -0.15, power_limit=1.0)
     assert soak.judge(problem) == "limits too low"

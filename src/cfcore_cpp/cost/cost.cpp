@@ -85,13 +85,13 @@ double Cost::lower_bound(const Array& amplitudes, const Cut& cut, double cost_at
   return search({cut.bound / cut.slopes, {}});
 }
 
-Certificate Cost::certify(const Array& amplitudes, const Cut& cut) const {
+Certificate Cost::certify(const Array& amplitudes, const Cut& cut, double allowed_excess) const {
   Certificate certificate;
   certificate.cost = law->value(amplitudes);
   if (limits.any()) certificate.excess = std::max(0.0, limits.load(amplitudes).maxCoeff() - 1);
   // Under other laws the best bound costs more than a pass, and says nothing new while the excess is the
   // larger.
-  const bool may_be_rough = !law->is_square_root() && certificate.excess > largest_excess;
+  const bool may_be_rough = !law->is_square_root() && certificate.excess > allowed_excess;
   const double enough =
       may_be_rough ? certificate.cost * (1 - std::min(certificate.excess, roughest_bound)) : infinity;
   certificate.lower_bound = lower_bound(amplitudes, cut, certificate.cost, enough);

@@ -41,8 +41,9 @@ struct Cost {
   // end at a bound that is `enough`.
   double lower_bound(const Array& amplitudes, const Cut& cut, double cost_at_hand,
                      double enough = infinity) const;
-  // Compares the cost of the amplitudes with the least that the cut allows.
-  Certificate certify(const Array& amplitudes, const Cut& cut) const;
+  // Compares the cost of the amplitudes with the least that the cut allows. Beyond the allowed excess, the
+  // bound may be rough.
+  Certificate certify(const Array& amplitudes, const Cut& cut, double allowed_excess) const;
 };
 
 }  // namespace cfcore

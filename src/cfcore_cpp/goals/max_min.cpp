@@ -58,8 +58,8 @@ void BeamPasses::report(const Beams& beams, double value, double gap) const {
 }
 
 class MaxMin {
-  static constexpr int patience = 100, damping_period = 11;  // in passes without progress
-  static constexpr double first_length = 2;                  // in plain steps
+  static constexpr int patience = 100;          // in passes without progress
+  static constexpr double first_length = 2;     // in plain steps
   static constexpr double near_rounding = 100;  // a gap of fewer rounding errors is blamed on them
   // Slack limits keep this share of the gap, not of `tol`. So a lower `tol` only takes the same steps
   // further.
@@ -109,7 +109,7 @@ class MaxMin {
     const double gap = 1 - lower / upper;
     passes_.report(beams, lower, gap);
     stall_.observe(gap);
-    if (stall_.ends_idle_period(damping_period)) acceleration_.damp();
+    if (stall_.ends_idle_period(Acceleration::damping_period)) acceleration_.damp();
     // Both ends are of one pass, so that the answer carries its own proof. Short of that, the value counts.
     const bool is_decided = level && (lower >= *level || upper < *level);
     is_done_ = is_decided || (gap <= effort_.tol && passes_.may_end());

@@ -191,7 +191,8 @@ class RateSearch final : public SetMoves {
 
   // `nearest` becomes the highest other optimum that a trial has found.
   bool try_each_move(RateOutcome& from, RateOutcome& nearest) {
-    // With many antennas a move seldom pays, so it needs a promising estimate. Those assume one cluster.
+    // With many antennas a move seldom pays, so it needs a promising estimate. Those assume one cluster. Bits
+    // per joule tries them all the same, since its search may leave few antennas on.
     const bool needs_promise = model_.has_many_antennas(from.allowed);
     if (needs_promise && !goal_.is_one_cluster && goal_.fills_limits()) return false;
     const Moves moves = moves_of(from);

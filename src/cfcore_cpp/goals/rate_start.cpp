@@ -107,6 +107,7 @@ RateOutcome start_rates(RateModel& model, const RateGoal& goal, const RateStart&
         goal.kind == RateGoal::Kind::sum_rate && !goal.has_floors() ? most_level_rounds : fitting_rounds;
     for (int round = 0; round < rounds && fit_user_weights(model, goal, at) > fitted_change;) ++round;
   } else if (goal.kind != RateGoal::Kind::least_power) {
+    // With many antennas, the first directions already leave room for every stream.
     if (!model.has_many_antennas(allowed)) separate_streams(model, at);
     fit_user_weights(model, goal, at);
   }

@@ -64,7 +64,7 @@ class BlockedChannel : public KernelContext {
   bool offers_single() const { return places<float>().size() < places<double>().size(); }
 
   // Until a pass writes it, the precoder's memory holds the blocks in single precision. The few passes in
-  // double precision pack as they go, which spares a second copy of the channel.
+  // double precision pack as they go, which spares a second copy of the channel, unless `keep_all` makes one.
   void begin(const KernelTask& task) {
     if (task.writes && !own_copy_) std::fill(is_kept_.begin(), is_kept_.end(), false);
     if (task.writes && !channel.schedule.full) clear_precoder();  // a block writes only the users it serves

@@ -178,12 +178,16 @@ inline void add_outer(Table& sum, double factor, const Table& left, const Table&
                right.values.data(), 1, right.rows, sum.values.data(), sum.rows});
 }
 
-inline void add_to(double* sums, const double* more, Index count) {
+// sums += factor * values
+template <class Real>
+CFCORE_INLINE void add_scaled(double* sums, double factor, const Real* values, Index count) {
   using Vec = Lanes<double>;
   Index i = 0;
-  for (; i + Vec::count <= count; i += Vec::count)
-    (Vec::load(sums + i) + Vec::load(more + i)).store(sums + i);
-  for (; i < count; ++i) sums[i] += more[i];
+  if constexpr (std::is_same_v<Real, double>) {
+    for (; i + Vec::count <= count; i += Vec::count)
+      (Vec::load(sums + i) + factor * Vec::load(values + i)).store(sums + i);
+  }
+  for (; i < count; ++i) sums[i] += factor * values[i];
 }
 
 }  // namespace cfcore

@@ -80,7 +80,9 @@ void BranchAndBound::refine(Relaxation& relaxation, double aim, bool is_leaf) {
     Request request;
     request.previous = &at;
     Iterate next = run.measure(steps.next(at, goal.cost), request);
-    if (next.valid()) at = std::move(next);
+    if (!next.valid() && !run.exhausted()) next = run.measure(steps.retreat(), request);
+    if (!next.valid()) break;
+    at = std::move(next);
   }
   const bool goes_on = is_leaf && (is_open() || (counts_circuits && run.meets_goal(at)));
   const Outcome outcome = goes_on ? solve_by_newton_from(run, std::move(at)) : run.finish(at);

@@ -16,10 +16,13 @@ class Acceleration {
   static constexpr double least_scale = 0.1;  // after damping
 
  public:
-  // How bold the steps are. Lengths are in plain steps, and moves in nepers.
+  static constexpr int damping_period = 11;  // steps without progress, after which `damp` is due
+
+  // How bold the steps are. Lengths are in plain steps. A small move is the logarithm of its factor, but a
+  // move of 2 is a factor of 9, and one of 4 would be infinite.
   struct Pace {
     double first_length = 1;
-    double largest_move = 2;          // below 4
+    double largest_move = 2;
     double largest_extra = infinity;  // the part of a move that goes beyond the plain step
   };
 

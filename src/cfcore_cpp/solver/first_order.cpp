@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "solver/fading.hpp"
 #include "solver/mean_field.hpp"
 #include "solver/monitor.hpp"
 #include "solver/weight_steps.hpp"
@@ -18,54 +19,36 @@ Index enough_subcarriers(const Model& model, int pass) {
   return std::clamp(model.units().channel.subcarriers / 8, few, many);
 }
 
+// Under a smooth law no antenna goes off, the steps converge at a steady rate, and they usually reach the
+// answer. Under the others they mostly make the Hessian small enough for Newton's method.
 class FirstOrder {
-  // Newton's method takes over if the passes that are left would cost this many times its own passes and
-  // Hessians.
-  static constexpr double newton_preference = 2, newton_passes = 5, newton_hessians = 2;
-  // Of the distance in a step: the usual one where antennas go off, and the slowest that is assumed
-  // elsewhere.
-  static constexpr double usual_contraction = 0.9, slowest_smooth_contraction = 0.8;
-  static constexpr int least_smooth_steps = 4, patience = 24, damping_period = 11;
-  static constexpr Index largest_hessian = 4096;  // in antennas; beyond it, Newton's method is no way out
-  static constexpr double first_hessian_dual_tolerance = 0.1;
-  static constexpr double allowed_cost_rise = 1.001,
-                          allowed_sampled_rise = 1.05;  // else the plain step is taken
-  static constexpr int most_sampled_steps = 12;
-  // From this step on, an antenna goes off if it has under `weak_share` of the largest weight, and falls by
-  // more than `telling_fall` over the step's number. Under `faded_share`, any fall will do.
-  static constexpr int first_dropping_step = 2;
-  static constexpr double weak_share = 0.04, telling_fall = 0.9, faded_share = 1e-8;
-  static constexpr int first_reviving_step =
-      6;  // earlier, an antenna that has just gone off would swing back
-  static constexpr double nearly_held = 0.9,
-                          ruling_share = 0.25;   // of a limit, and of the sum of all amplitudes
-  static constexpr double settled_share = 0.97;  // of the antennas, that a step leaves on
-  static constexpr Index last_passes = 30;       // before the caller's limit
+  static constexpr int least_smooth_steps = 4;  // before Newton's method may take over
+  // In steps without progress: before Newton's method takes over, and where it cannot, before the run ends.
+  static constexpr int patience = 24, last_patience = 200;
 
  public:
   FirstOrder(Run& run, Stage from, int least_steps)
       : run_(run),
         goal_(run.goal()),
         law_(*goal_.cost.law),
+        is_smooth_(law_.is_smooth()),
         stage_(std::move(from)),
         at_(stage_.at),
         steps_(run.model().interrupt()),
-        least_steps_(law_.is_smooth() ? least_smooth_steps : least_steps),
-        contraction_(law_.is_smooth() ? 1 : usual_contraction) {}
+        least_steps_(is_smooth_ ? least_smooth_steps : least_steps) {}
 
   Stage iterate() {
-    if (law_.is_smooth() && at_.valid()) normalise(at_, goal_.cost);
+    if (is_smooth_ && at_.valid()) normalise(at_, goal_.cost);
     while (!run_.must_stop(at_) && !is_done()) {
-      if (count_ >= least_steps_ && !stage_.tried_mean_field && suits_mean_field(run_, at_))
+      if (steps_taken_ >= least_steps_ && !stage_.tried_mean_field && suits_mean_field(run_, at_))
         return hand_over(Next::mean_field);
-      if (law_.is_smooth() && prefers_newton(count_, count_positive(at_.weights)))
-        return hand_over(Next::newton);
-      if (take_step()) return hand_over(Next::newton);
+      if (is_smooth_ && prefers_newton(steps_taken_, at_.weights)) return hand_over(Next::newton);
+      if (stall_.has_stalled(last_patience) && !fits_a_hessian(at_.weights)) return hand_over(Next::finish);
+      take_step();
+      if (asked_for_hessian_) return hand_over(Next::newton);
     }
     // Newton's method sees that it is done, and only polishes the weights of a goal that asks for it.
-    return hand_over(goal_.wants_exact_weights && count_positive(at_.weights) <= largest_hessian
-                         ? Next::newton
-                         : Next::finish);
+    return hand_over(goal_.wants_exact_weights && fits_a_hessian(at_.weights) ? Next::newton : Next::finish);
   }
 
  private:
@@ -82,129 +65,134 @@ class FirstOrder {
 
   // The distance that is left without rounding, over the most that the goal allows.
   double shortfall(const Iterate& at) const {
-    const double room = run_.allowed_excess() + margin_;
-    return std::max(
-        (at.certificate.gap - at.quality.noise()) / goal_.tol,
-        at.certificate.excess > run_.allowed_excess() ? (at.certificate.excess + margin_) / room : 0);
+    const double excess = at.certificate.excess, allowed = run_.allowed_excess();
+    return std::max((at.certificate.gap - at.quality.noise()) / goal_.tol,
+                    excess > allowed ? (excess + margin_) / (allowed + margin_) : 0);
   }
 
-  bool prefers_newton(int steps, Index antennas) const {
-    if (steps < least_steps_ || antennas > largest_hessian) return false;
-    if (!law_.is_smooth() && is_affordable(run_, antennas)) return true;
-    const double hessian = run_.hessian_effort(antennas);
+  double steps_left() const {
+    // The shares of the shortfall that a step leaves: usually, and at most under a smooth law.
+    constexpr double usual_contraction = 0.9, slowest_smooth_contraction = 0.8;
+    const double contraction =
+        is_smooth_ ? std::min(recent_contraction_, slowest_smooth_contraction) : usual_contraction;
+    return std::log(at_.quality.sampled ? 1 / goal_.tol : shortfall(at_)) / -std::log(contraction);
+  }
+
+  // At these weights, after so many steps.
+  bool prefers_newton(int steps, const Array& weights) const {
+    constexpr double newton_passes = 5, newton_hessians = 2;  // that it takes
+    constexpr double newton_preference = 2;                   // the factor by which it must be quicker
+    constexpr double settled_share = 0.97;                    // of the antennas, that a step leaves on
+    if (steps < least_steps_ || !fits_a_hessian(weights)) return false;
+    const Index on = count_positive(weights);
+    if (!is_smooth_ && is_affordable(run_, on)) return true;
+    const double hessian = run_.hessian_effort(on);
     if (stall_.has_stalled(patience + hessian)) return true;
     const bool is_settled =
-        static_cast<double>(antennas) > settled_share * static_cast<double>(count_positive(at_.weights));
-    const double contraction =
-        law_.is_smooth() ? std::min(contraction_, slowest_smooth_contraction) : usual_contraction;
-    const double passes_left =
-        std::log(at_.quality.sampled ? 1 / goal_.tol : shortfall(at_)) / -std::log(contraction);
-    return is_settled && passes_left > newton_preference * (newton_passes + newton_hessians * hessian);
+        static_cast<double>(on) > settled_share * static_cast<double>(count_positive(at_.weights));
+    return is_settled && steps_left() > newton_preference * (newton_passes + newton_hessians * hessian);
   }
 
-  // True if Newton's method is to go on from there.
-  bool take_step() {
-    Array weights = next_weights();
-    const bool is_last = !law_.is_smooth() && prefers_newton(count_ + 1, count_positive(weights));
-    const bool is_held = goal_.cost.limits.holds_any(at_.amplitudes());  // and so the cost may have to rise
-    Iterate next = measure(weights, is_last);
-    const double rise = at_.quality.sampled ? allowed_sampled_rise : allowed_cost_rise;
-    const bool may_rise = is_held || count_ == 0 || law_.is_smooth();
-    const bool has_failed =
-        !next.valid() || (!may_rise && law_.value(next.amplitudes()) > rise * law_.value(at_.amplitudes()));
-    keeps_weak_ = keeps_weak_ || (!next.valid() && !at_.quality.sampled);
-    if (has_failed && !run_.exhausted()) next = measure(steps_.retreat(), is_last);
+  void take_step() {
+    constexpr double least_share = 0.01;  // of a plain step
+    Iterate next = measure(next_weights());
+    const bool is_out_of_reach = !next.valid() && !at_.quality.sampled;
+    if (is_out_of_reach) fading_.keep_weak();
+    if ((!next.valid() || costs_more(next)) && !run_.exhausted()) next = measure(steps_.retreat());
     // Near the edge of reach, even a plain step can be too long for a model's duals.
-    if (!next.valid() && !run_.exhausted() && !at_.quality.sampled)
-      next = measure((steps_.retreat() * at_.weights).sqrt(), is_last);
+    for (double share = 0.5; !next.valid() && is_out_of_reach && !run_.exhausted() && share > least_share;
+         share /= 4)
+      next = measure(steps_.retreat().pow(share) * at_.weights.pow(1 - share));
     observe(next);
     at_ = std::move(next);
-    return is_last;
+  }
+
+  // Than a plain step would. That may raise the cost too, where limits hold antennas back.
+  bool costs_more(const Iterate& next) const {
+    constexpr double allowed_rise = 1.001, allowed_sampled_rise = 1.05;
+    if (is_smooth_ || steps_taken_ == 0) return false;
+    const Array amplitudes = at_.amplitudes();
+    return law_.value(next.amplitudes()) >
+               (at_.quality.sampled ? allowed_sampled_rise : allowed_rise) * law_.value(amplitudes) &&
+           !goal_.cost.limits.holds_any(amplitudes);
+  }
+
+  // A run that cannot be finished should at least end within the limits.
+  void choose_margin() {
+    constexpr Index last_passes = 30;  // before the caller's limit
+    const bool is_ending = run_.passes() + last_passes > goal_.max_passes && steps_taken_ > last_passes;
+    margin_ =
+        is_ending ? std::max(margin_, 2 * std::min(at_.certificate.excess, short_step)) : run_.margin(at_);
   }
 
   Array next_weights() {
-    // A run that cannot be finished should at least end within the limits.
-    const bool is_ending = run_.passes() + last_passes > goal_.max_passes && count_ > last_passes;
-    margin_ = !goal_.cost.limits.any() ? 0
-              : is_ending              ? std::max(margin_, 2 * std::min(at_.certificate.excess, short_step))
-                                       : run_.margin(at_);
-    const bool may_revive = count_ == 0 || (count_ >= first_reviving_step && !at_.quality.sampled);
+    // In earlier steps, an antenna that has just gone off would swing back.
+    constexpr int first_reviving_step = 6;
+    const bool may_revive =
+        steps_taken_ == 0 || (steps_taken_ >= first_reviving_step && !at_.quality.sampled);
+    if (goal_.cost.limits.any()) choose_margin();
     Array weights =
         margin_ == 0 ? steps_.next(at_, goal_.cost, may_revive)
                      : steps_.next(at_, {goal_.cost.law, goal_.cost.limits.tightened(margin_)}, may_revive);
-    if (law_.is_smooth()) return weights;
-    keeps_weak_ = keeps_weak_ || is_ruled_by_limits();
+    if (is_smooth_) return weights;
     if (run_.meets_goal(at_)) {
       for (const Index antenna : idle_antennas(at_, goal_)) weights[antenna] = 0;
     }
-    if (count_ >= first_dropping_step) drop_fading(weights);
+    fading_.watch_limits(at_, goal_.cost.limits);
+    fading_.switch_off(weights, steps_.gains(), steps_taken_);
     return weights;
   }
 
-  // Then the level of the slopes is far from settled, and may yet call for any antenna.
-  bool is_ruled_by_limits() const {
-    if (!goal_.cost.limits.any()) return false;
-    const Array amplitudes = at_.amplitudes();
-    return (goal_.cost.limits.load(amplitudes) > nearly_held).select(amplitudes, 0).sum() >
-           ruling_share * amplitudes.sum();
-  }
-
-  // Switches off the antennas that are weak and still falling. As steps go on, a smaller fall is telling.
-  void drop_fading(Array& weights) const {
-    const Array& gains = steps_.gains();
-    const double weak = keeps_weak_ ? 0 : weak_share;
-    const double falling = 1 - telling_fall / count_, largest = weights.maxCoeff();
-    for (Index n = 0; n < weights.size(); ++n) {
-      const bool is_weak = (gains[n] < falling) & (weights[n] < weak * largest);
-      const bool has_faded = (gains[n] < 1) & (weights[n] < faded_share * largest);
-      weights[n] *= !(is_weak | has_faded);
-    }
-  }
-
-  Iterate measure(const Array& weights, bool with_hessian) {
+  Iterate measure(const Array& weights) {
+    constexpr int most_sampled_steps = 12;
+    constexpr double first_hessian_dual_tolerance = 0.1;
+    asked_for_hessian_ = !is_smooth_ && prefers_newton(steps_taken_ + 1, weights);
     Request request;
     request.previous = &at_;
-    if (at_.quality.sampled && count_ < most_sampled_steps)
-      (with_hessian ? request.leeway.hessian_subcarriers : request.leeway.subcarriers) =
-          enough_subcarriers(run_.model(), count_ + 1);
-    if (with_hessian) {
+    if (at_.quality.sampled && steps_taken_ < most_sampled_steps)
+      (asked_for_hessian_ ? request.leeway.hessian_subcarriers : request.leeway.subcarriers) =
+          enough_subcarriers(run_.model(), steps_taken_ + 1);
+    if (asked_for_hessian_) {
       request.hessian_antennas = working_set(weights, at_, law_);
       request.dual_tolerance = first_hessian_dual_tolerance;
-    } else if (law_.is_smooth()) {
+    } else if (is_smooth_) {
       // The gap falls with the square of the slopes' error, so single precision goes nearly to the end.
-      const bool may_be_last = contraction_ * shortfall(at_) < 1;
+      const bool may_be_last = recent_contraction_ * shortfall(at_) < 1;
       request.leeway.expected_distance = may_be_last ? 0 : std::max(steps_.size(), 2 * goal_.tol);
-    } else if (count_ >= least_steps_ && !at_.quality.sampled) {
+    } else if (steps_taken_ >= least_steps_ && !at_.quality.sampled) {
       request.leeway.expected_distance = std::max(at_.distance(), 2 * goal_.tol);
     }
     return run_.measure(weights, request);
   }
 
   void observe(const Iterate& next) {
-    ++count_;
+    constexpr int usual_lull = 4;  // in steps; under a smooth law every step should gain
+    ++steps_taken_;
     if (!next.valid() || next.quality.sampled) return;
-    if (law_.is_smooth()) {
+    if (is_smooth_) {
       const double contraction = std::clamp(shortfall(next) / shortfall(at_), 1e-6, 1.0);
-      contraction_ = count_ == 1 ? contraction : std::sqrt(contraction_ * contraction);
+      recent_contraction_ = steps_taken_ == 1 ? contraction : std::sqrt(recent_contraction_ * contraction);
     }
     stall_.observe(shortfall(next));
     // Close to the answer a lull is no cycle, but an antenna that needs even longer steps.
-    if (stall_.ends_idle_period(damping_period) && next.distance() > short_step) steps_.damp();
-    if (stall_.has_stalled(law_.is_smooth() ? 1 : 4))
+    if (stall_.ends_idle_period(Acceleration::damping_period) && next.distance() > short_step) steps_.damp();
+    if (stall_.has_stalled(is_smooth_ ? 1 : usual_lull))
       run_.precision().saw_setback(next.distance(), next.quality.error);
   }
 
   Run& run_;
   const Goal& goal_;
   const AmplifierLaw& law_;
+  const bool is_smooth_;
   Stage stage_;
   Iterate& at_;
   WeightSteps steps_;
+  FadingAntennas fading_;
   StallTest stall_;
-  int least_steps_, count_ = 0;
-  double contraction_;       // of the shortfall, in recent steps
-  bool keeps_weak_ = false;  // once dropping them has turned out to be risky
-  double margin_ = 0;        // by which steps aim within the limits
+  int least_steps_, steps_taken_ = 0;
+  bool asked_for_hessian_ = false;  // in the last pass, from which Newton's method then goes on
+  double recent_contraction_ = 1;   // of the shortfall, under a smooth law
+  double margin_ = 0;               // by which steps aim within the limits
 };
 
 }  // namespace

@@ -30,10 +30,10 @@ struct Goal {
 };
 
 // The gap includes the point's rounding error. A point that is not valid proves nothing.
-inline Certificate certify(const Point& point, const Cost& cost) {
+inline Certificate certify(const Point& point, const Cost& cost, double allowed_excess = infinity) {
   if (!point.valid()) return {};
   Certificate certificate =
-      cost.certify(point.amplitudes(), {point.slopes, point.bound(), point.quality.error});
+      cost.certify(point.amplitudes(), {point.slopes, point.bound(), point.quality.error}, allowed_excess);
   certificate.gap += point.quality.noise();
   return certificate;
 }

@@ -15,7 +15,7 @@ inline bool is_slow(const Iterate& from, const Iterate& to, double roughness = 0
   return to.distance() > (slow_contraction + slow_roughness_factor * roughness) * from.distance();
 }
 
-// The one test for a stall: how many steps ago the distance last fell clearly below its least.
+// The test for a stall: how many steps ago the distance last fell clearly below its least.
 class StallTest {
  public:
   StallTest() = default;

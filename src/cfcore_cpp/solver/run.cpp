@@ -176,7 +176,7 @@ Iterate Run::evaluate(const Array& weights, const Pass& pass, const Iterate* pre
   iterate.rigorous =
       iterate.complete && iterate.quality.precision == Precision::full && !pass.accuracy.slope_error;
   if (!iterate.complete) keep_skipped_slopes(iterate, *previous);
-  iterate.certificate = certify(iterate, goal_.cost);
+  iterate.certificate = certify(iterate, goal_.cost, allowed_excess());
   if (iterate.hessian.size() > 0) iterate.hessian_antennas = pass.outputs.hessian_antennas;
   iterate.serial = evaluations_++;
   if (pass.outputs.precoder) written_serial_ = iterate.serial;

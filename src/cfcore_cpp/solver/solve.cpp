@@ -22,6 +22,7 @@ Stage start_warm(Run& run, const Guess& guess) {
   const bool restorable = Curvature::is_worth_restoring(guess.curvature, weights);
   Request request;
   request.dual_tolerance = dual_tolerance_at(newton_reach);
+  request.slope_terms = has_many_at_limit(run, static_cast<double>(on));
   if (!restorable && is_affordable(run, on)) request.hessian_antennas = positive_entries(weights);
   Stage stage{run.measure_guess(weights, guess.duals, request)};
   if (!stage.at.valid()) return stage;
@@ -57,7 +58,7 @@ Stage start(Run& run, const Guess& guess) {
 
 // For limits that keep very many antennas on. If it fails, the solve goes on without it, or starts again.
 Stage mean_field(Run& run, Iterate at) {
-  if (at.slope_terms.size() == 0) {
+  if (at.slope_terms.size() == 0 && !run.must_stop(at)) {
     Request request;
     request.slope_terms = true;
     at = run.measure(at.weights, request);
@@ -72,7 +73,9 @@ Stage mean_field(Run& run, Iterate at) {
   } else {
     stage.steps_in_amplitudes = true;
     stage.took_whole_step = run.passes() > before && run.meets_goal(stage.at);
-    if (is_decided || is_affordable(run, count_positive(stage.at.weights))) stage.next = Next::newton;
+    const bool is_quick =
+        is_decided ? fits_a_hessian(stage.at.weights) : is_affordable(run, count_positive(stage.at.weights));
+    if (is_quick) stage.next = Next::newton;
   }
   return stage;
 }

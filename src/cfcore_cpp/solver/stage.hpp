@@ -29,6 +29,11 @@ struct Stage {
 
 // Whether a Hessian over this many antennas costs no more than a few passes.
 bool is_affordable(const Run& run, Index antennas);
+// Whether so few antennas are on that a Hessian is possible at all. It also covers up to half as many that
+// are off.
+inline bool fits_a_hessian(const Array& weights) {
+  return weights.size() <= 4096 || count_positive(weights) <= 4096;
+}
 // Scales the weights so that the slopes of free antennas are their marginal costs.
 void normalise(Iterate& at, const Cost& cost);
 

@@ -35,7 +35,7 @@ class Central final : public SinrKernel {
   struct BandSums {
     Vector<Group> groups;
     Vector<GroupSums<Real>> of_groups;
-    // For each part of the groups:
+    Index parts = 1;  // runs of groups, each of which one thread takes. The next two have an entry for each.
     Vector<Vector<Real>> among_users;
     Vector<double> conditions;
     Whitened<Real> whitened;
@@ -102,7 +102,7 @@ class Central final : public SinrKernel {
   // Calls body(group, part, thread) for each group. The parts do not depend on the number of threads.
   template <class Real, class Body>
   void for_each_group(const Stretch<Real>& stretch, Body body) {
-    const Index groups = length(stretch.band.groups), parts = length(stretch.band.conditions);
+    const Index groups = length(stretch.band.groups), parts = stretch.band.parts;
     const auto run_part = [&](Index part, int thread) {
       for (Index g = groups * part / parts; g < groups * (part + 1) / parts; ++g) body(g, part, thread);
     };
@@ -118,7 +118,8 @@ class Central final : public SinrKernel {
       band.groups = clusters(scope);
       band.of_groups.resize(band.groups.size());
     }
-    const Index parts = stretch.is_alone ? std::min({length(band.groups), blocks_.chunks, most_parts}) : 1;
+    const Index parts = band.parts =
+        stretch.is_alone ? std::min({length(band.groups), blocks_.chunks, most_parts}) : 1;
     band.conditions.assign(parts, stretch.errors.condition);
     band.among_users.resize(parts);
     for (Vector<Real>& tiles : band.among_users)
@@ -143,7 +144,7 @@ class Central final : public SinrKernel {
                     [&](Index begin, Index end, Index) { writer.clear_rows(begin, end); });
     }
     const Rows<Real> whitened = band.whitened.of(stretch.scope, stretch.errors, block, helpers);
-    const LoopSplitter within_group = length(band.conditions) == 1 ? helpers : LoopSplitter();
+    const LoopSplitter within_group = band.parts == 1 ? helpers : LoopSplitter();
     for_each_group(stretch, [&](Index g, Index part, int thread) {
       const double condition = solvers_.get<Real>(thread, blocks_, room_)
                                    .add({stretch.scope, stretch.errors, band.groups[g], within_group}, block,

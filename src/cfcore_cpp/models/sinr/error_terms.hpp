@@ -32,8 +32,8 @@ class StreamTerms {
         if (weights == 0) continue;
         double* const sent = sent_by(span.ap) + errors_.table_place(span, a, b) * streams;
         const Real* const own = outer + packed_place(a, b) * stride;
-        add_scaled(own, b < a ? 2 * weights : weights, sent);
-        if (b < a) add_scaled(own + stride, -2 * weights, sent + streams);
+        add_scaled(sent, b < a ? 2 * weights : weights, own, streams);
+        if (b < a) add_scaled(sent + streams, -2 * weights, own + stride, streams);
       }
     }
   }
@@ -49,18 +49,6 @@ class StreamTerms {
   }
 
  private:
-  template <class Real>
-  void add_scaled(const Real* values, double factor, double* sums) const {
-    using Vec = Lanes<double>;
-    const Index streams = length(streams_);
-    Index j = 0;
-    if constexpr (std::is_same_v<Real, double>) {
-      for (; j + Vec::count <= streams; j += Vec::count)
-        (Vec::load(sums + j) + factor * Vec::load(values + j)).store(sums + j);
-    }
-    for (; j < streams; ++j) sums[j] += factor * values[j];
-  }
-
   // Adjacent APs share a product.
   double* sent_by(Index ap) {
     const Index first = errors_.table.first_column(ap), streams = length(streams_);

@@ -77,18 +77,25 @@ inline void find_rows(Group& group, const Scope& scope, const ErrorBlocks& error
     group.hessian_places.push_back(scope.hessian_place_of_slot(slot));
 }
 
+// Calls body(span, its packed sums of y y^H) for each of the group's spans.
+template <class Real, class Body>
+void for_each_span(const Group& group, const GroupSums<Real>& own, const ErrorBlocks& errors, Body body) {
+  const Real* outer = own.outer.data();
+  for (const Index s : group.spans) {
+    const Span& span = errors.spans[s];
+    body(span, outer);
+    outer += span.size * span.size * length(group.streams);
+  }
+}
+
 // The slope terms and the leakage. These lie in its own users' columns, so groups can add them side by side.
 template <class Real>
 void add_stream_terms(const Group& group, const GroupSums<Real>& own, const Scope& scope,
                       const ErrorBlocks& errors, SinrSums& sums) {
   StreamTerms terms(scope, errors, group.streams, sums);
   const Index streams = length(group.streams);
-  const Real* outer = own.outer.data();
-  for (const Index s : group.spans) {
-    const Span& span = errors.spans[s];
-    terms.add(span, outer, streams);
-    outer += span.size * span.size * streams;
-  }
+  for_each_span(group, own, errors,
+                [&](const Span& span, const Real* outer) { terms.add(span, outer, streams); });
   terms.finish();
 }
 
@@ -98,12 +105,9 @@ void add_group_curvature(const Group& group, const GroupSums<Real>& own, const S
                          const ErrorBlocks& errors, ErrorCurvature& of_errors, Table& curvature) {
   const Index rows = length(group.hessian_rows), streams = length(group.streams);
   if (rows == 0) return;
-  const Real* outer = own.outer.data();
-  for (const Index s : group.spans) {
-    const Span& span = errors.spans[s];
+  for_each_span(group, own, errors, [&](const Span& span, const Real* outer) {
     of_errors.add(span, group.streams, outer, streams);
-    outer += span.size * span.size * streams;
-  }
+  });
   const Index* const places = group.hessian_places.data();
   add_hessian_at(own.among_antennas.data(), places, rows, curvature);
   const Real* next = own.with_users.data();

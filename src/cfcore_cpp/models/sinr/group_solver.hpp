@@ -44,7 +44,7 @@ class GroupSolver {
              Vector<Real>& among_users) {
     const Group& group = task.group;
     const bool writes = task.scope.task.writes, has_hessian = !group.hessian_rows.empty();
-    // The pass that certifies takes the whole inverse, which also gives the exact condition.
+    // The pass that certifies needs a bound on the condition, where a factor alone gives only an estimate.
     const double condition =
         factor(task, block, whitened, length(group.streams), !group.aims.empty() || has_hessian || writes);
     const Rows<Real> mse = find_mse_columns(task);
@@ -94,10 +94,10 @@ class GroupSolver {
   static Entry all(Number value) { return {Vec::all(value.real()), Vec::all(value.imag())}; }
 
   double factor(const GroupTask& task, const Block<Real>& block, Rows<Real> whitened, Index columns,
-                bool is_general) {
+                bool needs_inverse) {
     mask_ = Vec::first(block.used);
     return mse_
-        .factor(whitened, task.group.whitened_rows, block.users, columns, is_general, mask_, task.splitter)
+        .factor(whitened, task.group.whitened_rows, block.users, columns, needs_inverse, mask_, task.splitter)
         .largest(block.used);
   }
 

@@ -134,7 +134,7 @@ class Local final : public SinrKernel {
     blocks_.executor.run(job.band.users, [&](Index column, int) { team_.sum_column(column); });
     blocks_.executor.run(
         job.band.users, [&](Index slot, int thread) { team_.set_cluster(slot, scratch_of(thread).inverse); });
-    return *std::max_element(conditions.begin(), conditions.end()) + team_.condition();
+    return *std::max_element(conditions.begin(), conditions.end()) + team_.condition(task.precision);
   }
 
   template <class Real>

@@ -39,17 +39,19 @@ class MseMatrix {
         solved_(2, most_antennas_) {}
 
   // Factors these rising `rows` of `whitened`, and returns how much rounding errors may grow. `columns` says
-  // how many are going to be asked for. Without `is_general`, only `find_columns` may follow.
-  Vec factor(Rows<Real> whitened, const Indices& rows, Index users, Index columns, bool is_general, Vec mask,
-             LoopSplitter splitter = {}) {
+  // how many are going to be asked for. Without `needs_inverse`, only `find_columns` may follow.
+  Vec factor(Rows<Real> whitened, const Indices& rows, Index users, Index columns, bool needs_inverse,
+             Vec mask, LoopSplitter splitter = {}) {
     interrupt_.check();
     const Index antennas = length(rows);
     antennas_ = antennas, users_ = users, mask_ = mask;
+    // A few columns need only a factor, and the smaller system wins. Many columns over the antennas cost two
+    // more products each, which pays only with half as many antennas as users.
     const bool has_few_columns = 4 * columns <= users;
     is_over_antennas_ = has_few_columns ? antennas < users : 2 * antennas <= users;
     if (is_over_antennas_) return factor_over_antennas(whitened, rows);
     form_over_users(whitened, rows, splitter);
-    is_inverted_ = is_general || !has_few_columns;
+    is_inverted_ = needs_inverse || !has_few_columns;
     if (is_inverted_) return gram_.invert(mask);
     factorize<Real>(gram_.matrix, gram_.scratch, users, interrupt_);
     return estimate_condition<Real>(gram_.matrix, gram_.scratch, users, gram_.inverse[0]);
@@ -161,7 +163,8 @@ class MseMatrix {
     for (Index k = 0; k < users_; ++k) gram_.matrix[k][k].re = gram_.matrix[k][k].re + Vec::all(1);
   }
 
-  // Of the conjugate of I + B^H B. A few users at a time stay in the cache.
+  // Of the conjugate of I + B^H B. Its trace bounds its condition. It also bounds the cancellation in M,
+  // whose eigenvalues are at least one over that trace. A few users at a time stay in the cache.
   Vec factor_over_antennas(Rows<Real> whitened, const Indices& rows) {
     const bool are_adjacent = !rows.empty() && rows.back() - rows.front() < antennas_;
     own_ = are_adjacent ? from_row(whitened, rows.front()) : picked_;

@@ -20,6 +20,7 @@ class TeamStatistics {
     users_ = users, size_ = user_count, samples_ = static_cast<double>(samples);
     is_set_.assign(deployment_.aps(), false);
     clusters_.resize(size_);
+    ap_conditions_.assign(deployment_.aps(), 0), cluster_conditions_.assign(size_, 0);
     leader_.assign(size_, 0);
     for (Index slot = 0; slot < size_; ++slot) {
       while (deployment_.cluster_of[users[leader_[slot]]] != deployment_.cluster_of[users[slot]])
@@ -35,7 +36,7 @@ class TeamStatistics {
       const Index at = hessian_offset(i, j);
       return i == j ? Number(share * real[at] + is_less_unit) : share * Number(real[at], imaginary[at]);
     });
-    invert(inverse, gains_[ap]);
+    ap_conditions_[ap] = invert(inverse, gains_[ap]);
     is_set_[ap] = true;
   }
 
@@ -48,7 +49,7 @@ class TeamStatistics {
       sum[column] = 1;
       for (const Index ap : members_[slot]) {
         const double own = sum[column] + (gains_[ap](column, column) - 1);
-        add_to(sum, &gains_[ap](0, column), 2 * size_);
+        add_scaled(sum, 1, &gains_[ap](0, column), 2 * size_);
         sum[column] = own;
       }
     }
@@ -71,18 +72,25 @@ class TeamStatistics {
     Table& sum = clusters_[slot];
     inverse.assign(size_,
                    [&](Index i, Index j) { return Number(sum(i, j), i == j ? 0 : sum(size_ + i, j)); });
-    invert(inverse, sum);
+    cluster_conditions_[slot] = invert(inverse, sum);
   }
 
-  // How much R magnifies an error in a mean.
-  double condition() const {
+  // How much R magnifies an error in a mean. At worst, a cluster's inverse magnifies the rounding of each R
+  // again. That is seldom reached, and would show in the measured precoder. A share of it counts, so that a
+  // search for uplink powers ends before the inverses have lost every digit.
+  double condition(Precision of_means) const {
     double largest = 0;
     for (Index ap = 0; ap < deployment_.aps(); ++ap) {
       double trace = 0;
       for (Index k = 0; is_set_[ap] && k < size_; ++k) trace += gains_[ap](k, k);
       largest = std::isnan(trace) ? infinity : std::max(largest, trace);
     }
-    return largest;
+    const auto worst = [](const Vector<double>& values) {
+      return *std::max_element(values.begin(), values.end());
+    };
+    constexpr double counted_share = 1e-3;
+    return largest + counted_share * worst(ap_conditions_) * worst(cluster_conditions_) *
+                         epsilon(Precision::full) / epsilon(of_means);
   }
 
   Number mean_mse(Index slot, Index stream) const {
@@ -157,11 +165,12 @@ class TeamStatistics {
   }
 
  private:
-  // Every entry becomes NaN if the matrix is not positive definite.
-  void invert(SmallInverse& inverse, Table& found) const {
+  // Returns the condition. Every entry becomes NaN if the matrix is not positive definite.
+  double invert(SmallInverse& inverse, Table& found) const {
     found.resize(2 * size_, size_);
-    if (inverse.invert() < infinity) return inverse.copy_to(found);
-    std::fill(found.values.begin(), found.values.end(), NAN);
+    const double condition = inverse.invert();
+    condition < infinity ? inverse.copy_to(found) : std::fill(found.values.begin(), found.values.end(), NAN);
+    return condition;
   }
 
   // The real matrix [re, -im; im, re], which acts on [re; im] as the complex one does.
@@ -181,6 +190,7 @@ class TeamStatistics {
   }
 
   const Deployment& deployment_;
+  Vector<double> ap_conditions_, cluster_conditions_;  // of the matrices that were inverted
   const Index* users_ = nullptr;
   Index size_ = 0;
   double samples_ = 1;
