@@ -10,6 +10,7 @@ from .._util.arrays import Complexes, Floats, Integers, adjoint, as_numeric, fir
 
 # Loose enough for matrices that went through single precision or came from numerical integration.
 _ROUNDING = 2e-6
+_PIECE_ENTRIES = 2**15
 _NEGLIGIBLE = 1e-14  # an eigenvalue this far below zero, relatively, is left as it is
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
@@ -68,7 +69,22 @@ def _hermitian(given: NDArray[Any], name: str, slack: Floats | float) -> Complex
 
 
 def covariances(given: NDArray[Any], name: str, slack: Floats | float = 0.0) -> Complexes:
-    """As `semidefinite`. A Cholesky factor mostly shows, at far less cost, that there is nothing to clear."""
+    """As `semidefinite`, but quicker. Pieces stay in the cache, and one with rounding to clear slows no other."""
+    if given.size <= _PIECE_ENTRIES:
+        return _piece_of_covariances(given, name, slack)
+    flat = given.reshape(-1, *given.shape[-2:])
+    slacks = np.broadcast_to(slack, given.shape[:-2]).ravel()
+    matrices, step = np.empty(flat.shape, np.complex128), -(-_PIECE_ENTRIES // flat[0].size)
+    try:
+        for piece in (slice(first, first + step) for first in range(0, len(flat), step)):
+            matrices[piece] = _piece_of_covariances(flat[piece], name, slacks[piece])
+    except ValueError:
+        return semidefinite(given, name, slack)[0]  # whose error has the index in the whole
+    return matrices.reshape(given.shape)
+
+
+def _piece_of_covariances(given: NDArray[Any], name: str, slack: Floats | float) -> Complexes:
+    """A Cholesky factor mostly shows, at far less cost than eigenvalues, that there is nothing to clear."""
     matrices = _hermitian(given, name, slack)
     largest = matrices.diagonal(axis1=-2, axis2=-1).real.max(axis=-1)
     shift = np.where(matrices.any(axis=(-2, -1)), _NEGLIGIBLE * largest, 1)

@@ -39,6 +39,7 @@ class Central final : public SinrKernel {
     Vector<Vector<Real>> among_users;
     Vector<double> conditions;
     Whitened<Real> whitened;
+    Indices all_rows;  // of that
   };
 
   // The blocks of one band that one thread takes in a row.
@@ -62,13 +63,16 @@ class Central final : public SinrKernel {
             *std::max_element(streams.begin(), streams.end())};
   }
 
-  Index most_chunks(const SinrTask& task, Index blocks) const {
+  bool has_many_clusters() const {
     const Channel& channel = blocks_.channel;
-    if (deployment_.clusters() >= many_clusters &&
-        channel.antennas * channel.schedule.most_users >= many_entries)
-      return 1;
+    return deployment_.clusters() >= many_clusters &&
+           channel.antennas * channel.schedule.most_users >= many_entries;
+  }
+
+  Index most_chunks(const SinrTask& task, Index blocks) const {
+    if (has_many_clusters()) return 1;
     // A chunk prepares and adds up about as much as a block computes, so it should have several.
-    const Index size = length(task.hessian_antennas) + channel.users;
+    const Index size = length(task.hessian_antennas) + blocks_.channel.users;
     return std::min({blocks, blocks_.chunks_that_fit(size * size), std::max<Index>(2, blocks / 4)});
   }
 
@@ -115,6 +119,7 @@ class Central final : public SinrKernel {
     BandSums<Real>& band = stretch.band;
     if (is_new) {
       stretch.errors.prepare(scope);
+      band.all_rows = all_indices(stretch.errors.whitening.rows());
       band.groups = clusters(scope);
       band.of_groups.resize(band.groups.size());
     }
@@ -143,12 +148,15 @@ class Central final : public SinrKernel {
                     blocks_.channel.antennas * block.users,
                     [&](Index begin, Index end, Index) { writer.clear_rows(begin, end); });
     }
-    const Rows<Real> whitened = band.whitened.of(stretch.scope, stretch.errors, block, helpers);
+    // Clusters overlap, so they share the whitening. In a large network that would not fit in the cache.
+    const Rows<Real> whitened =
+        has_many_clusters() ? Rows<Real>()
+                            : band.whitened.of(stretch.scope, stretch.errors, block, band.all_rows, helpers);
     const LoopSplitter within_group = band.parts == 1 ? helpers : LoopSplitter();
     for_each_group(stretch, [&](Index g, Index part, int thread) {
       const double condition = solvers_.get<Real>(thread, blocks_, room_)
                                    .add({stretch.scope, stretch.errors, band.groups[g], within_group}, block,
-                                        whitened, band.of_groups[g], band.among_users[part]);
+                                        band.of_groups[g], band.among_users[part], whitened);
       band.conditions[part] = std::max(band.conditions[part], condition);
     });
   }

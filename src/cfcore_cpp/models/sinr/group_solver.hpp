@@ -39,9 +39,10 @@ class GroupSolver {
         unfiltered_(room.antennas, room.streams),
         directions_(room.antennas, room.streams) {}
 
-  // Returns how much rounding errors may grow. `among_users` gets that part of the curvature.
-  double add(const GroupTask& task, const Block<Real>& block, Rows<Real> whitened, GroupSums<Real>& sums,
-             Vector<Real>& among_users) {
+  // Returns how much rounding errors may grow. `among_users` gets that part of the curvature. `whitened` has
+  // all rows, if the groups share them.
+  double add(const GroupTask& task, const Block<Real>& block, GroupSums<Real>& sums,
+             Vector<Real>& among_users, Rows<Real> whitened = {}) {
     const Group& group = task.group;
     const bool writes = task.scope.task.writes, has_hessian = !group.hessian_rows.empty();
     // The pass that certifies needs a bound on the condition, where a factor alone gives only an estimate.
@@ -59,9 +60,8 @@ class GroupSolver {
   }
 
   // In place of `add`, sums the whole MSE matrix, as in MseMatrix::add_to_sum.
-  double add_mse(const GroupTask& task, const Block<Real>& block, Rows<Real> whitened, Real* real,
-                 Real* imaginary, bool is_last) {
-    const double condition = factor(task, block, whitened, task.scope.user_count, true);
+  double add_mse(const GroupTask& task, const Block<Real>& block, Real* real, Real* imaginary, bool is_last) {
+    const double condition = factor(task, block, {}, task.scope.user_count, true);
     mse_.add_to_sum(real, imaginary, is_last);
     return condition;
   }
@@ -96,8 +96,15 @@ class GroupSolver {
   double factor(const GroupTask& task, const Block<Real>& block, Rows<Real> whitened, Index columns,
                 bool needs_inverse) {
     mask_ = Vec::first(block.used);
+    const Indices& rows = task.group.whitened_rows;
+    const bool is_shared = whitened.data != nullptr;
+    if (!is_shared) {
+      whitened = whitened_.of(task.scope, task.errors, block, rows, task.splitter);
+      own_rows_.assign(numbers_.begin(), numbers_.begin() + length(rows));
+    }
     return mse_
-        .factor(whitened, task.group.whitened_rows, block.users, columns, needs_inverse, mask_, task.splitter)
+        .factor(whitened, is_shared ? rows : own_rows_, block.users, columns, needs_inverse, mask_,
+                task.splitter)
         .largest(block.used);
   }
 
@@ -211,9 +218,38 @@ class GroupSolver {
                       sums.among_antennas.data(), blocks_.interrupt, task.splitter);
     add_curvature_with_users(rows, users, streams, sums.with_users);
     const MseFactors<Real> factors = mse_.factors();
-    add_hessian<Real>({factors.left, factors.right, factors.depth, room.of_users, streams},
-                      first_numbers(users), among_users.data(), blocks_.interrupt, task.splitter);
+    add_curvature_among_users(task, factors, among_users);
     if (!group.aims.empty()) add_coupling(factors, rows, users, streams, sums.coupling);
+  }
+
+  // In a large network, nearly all users are too far from a group to matter here. Entry (k, i) is at most the
+  // root of the two diagonal ones, so those say who can be left out.
+  void add_curvature_among_users(const GroupTask& task, const MseFactors<Real>& factors, Vector<Real>& sums) {
+    constexpr Index few_users = 32;
+    constexpr double negligible = 1e-6;  // of the largest diagonal entry
+    const Index users = task.scope.user_count, streams = length(task.group.streams);
+    const Rows<Real> of_users = curvature_->of_users;
+    const HessianFactors<Real> both{factors.left, factors.right, factors.depth, of_users, streams};
+    Indices near = first_numbers(users);
+    if (users > few_users) {
+      Vector<double> diagonal(users);
+      for (Index k = 0; k < users; ++k) {
+        Vec heard = Vec::all(0), sent = Vec::all(0);
+        for (Index i = 0; i < factors.depth; ++i)
+          heard = heard - (factors.left[k][i] * factors.right[k][i].conj()).re;
+        for (Index j = 0; j < streams; ++j) sent = sent + of_users[k][j].norm();
+        diagonal[k] = (heard * sent).largest(Vec::count);
+      }
+      const double least = negligible * *std::max_element(diagonal.begin(), diagonal.end());
+      near = indices_where(users, [&](Index k) { return !(diagonal[k] < least); });
+    }
+    if (length(near) == users)
+      return add_hessian<Real>(both, near, sums.data(), blocks_.interrupt, task.splitter);
+    Vector<Real> own(hessian_storage(length(near)));
+    add_hessian<Real>(both, near, own.data(), blocks_.interrupt, task.splitter);
+    for (Index i = 0; i < length(near); ++i) {
+      for (Index j = 0; j <= i; ++j) sums[hessian_offset(near[i], near[j])] += own[hessian_offset(i, j)];
+    }
   }
 
   Indices first_numbers(Index count) const { return {numbers_.begin(), numbers_.begin() + count}; }
@@ -303,6 +339,8 @@ class GroupSolver {
   GroupRoom room_;
   Index users_;  // the most
   Indices numbers_;
+  Whitened<Real> whitened_;
+  Indices own_rows_;  // of that
   MseMatrix<Real> mse_;
   OwnedRows<Real> columns_, scaled_;  // a row for each stream; the second is scratch space
   OwnedRows<Real> unfiltered_, directions_;

@@ -17,7 +17,6 @@ class Local final : public SinrKernel {
         room_{deployment.covariance_size, context.channel.schedule.most_users},
         team_(deployment),
         scratch_(context.executor.size()),
-        whitened_(context.executor.size()),
         solvers_(context.executor.size()) {}
 
   bool offers_single() const override { return blocks_.offers_single(); }
@@ -78,7 +77,7 @@ class Local final : public SinrKernel {
     return scratch_[thread] ? *scratch_[thread] : scratch_[thread].emplace(blocks_, deployment_);
   }
 
-  // Calls body(block, whitened, is_last). The thread's errors must be prepared for the scope.
+  // Calls body(block, is_last).
   template <class Real, class Body>
   void for_each_block(const Job& job, const Scope& scope, int thread, Body body) {
     const Vector<Place>& places = blocks_.places<Real>();
@@ -87,10 +86,8 @@ class Local final : public SinrKernel {
                                   [&](const Place& p) { return p.band < band; }) -
              places.begin();
     };
-    for (Index number = first_of(job.index), end = first_of(job.index + 1); number < end; ++number) {
-      const Block<Real> block = blocks_.load<Real>(number, scope.antennas, thread);
-      body(block, whitened_.get<Real>(thread).of(scope, scratch_of(thread).errors, block), number + 1 == end);
-    }
+    for (Index block = first_of(job.index), end = first_of(job.index + 1); block < end; ++block)
+      body(blocks_.load<Real>(block, scope.antennas, thread), block + 1 == end);
   }
 
   Group streams_of(const Job& job, Index ap) const {
@@ -120,11 +117,10 @@ class Local final : public SinrKernel {
       Vector<Real> sums(2 * hessian_storage(job.band.users));
       Real *const real = sums.data(), *const imaginary = real + length(sums) / 2;
       double condition = scratch.errors.condition;
-      for_each_block<Real>(
-          job, scope, thread, [&](const Block<Real>& block, Rows<Real> whitened, bool is_last) {
-            condition = std::max(condition, solver.add_mse({scope, scratch.errors, group}, block, whitened,
-                                                           real, imaginary, is_last));
-          });
+      for_each_block<Real>(job, scope, thread, [&](const Block<Real>& block, bool is_last) {
+        condition = std::max(condition,
+                             solver.add_mse({scope, scratch.errors, group}, block, real, imaginary, is_last));
+      });
       team_.set_ap(ap, real, imaginary, solver.summed_less_unit(), scratch.inverse);
       gain_errors[ap] = epsilon(solver.summed_less_unit() ? Precision::full : task.precision);
       conditions[ap] = condition;
@@ -189,9 +185,8 @@ class Local final : public SinrKernel {
     own.reset(group, scope, true);
     GroupSolver<Real>& solver = solvers_.get<Real>(thread, blocks_, room_);
     sums.condition = std::max(sums.condition, errors.condition);
-    for_each_block<Real>(job, scope, thread, [&](const Block<Real>& block, Rows<Real> whitened, bool) {
-      sums.condition =
-          std::max(sums.condition, solver.add({scope, errors, group}, block, whitened, own, among_users));
+    for_each_block<Real>(job, scope, thread, [&](const Block<Real>& block, bool) {
+      sums.condition = std::max(sums.condition, solver.add({scope, errors, group}, block, own, among_users));
     });
     add_stream_terms(group, own, scope, errors, sums);
     add_moments(job, group, own.solved, group.needs_all_means, sums.solved);
@@ -256,7 +251,6 @@ class Local final : public SinrKernel {
   GroupRoom room_;
   TeamStatistics team_;
   Vector<std::optional<Scratch>> scratch_;  // for each thread
-  PerThread<Whitened> whitened_;
   PerThread<GroupSolver> solvers_;
   Vector<Indices> antennas_of_;  // for each AP, those that the pass evaluates
 };

@@ -64,7 +64,9 @@ Matrix summed_gains(const KernelContext& context) {
     }
     return sums;
   };
-  return context.sum_chunks<Matrix>(length(schedule.order), 8, sum_subcarriers);
+  // Each chunk has sums of its own, which should stay far smaller than the channel.
+  const Index chunks = std::clamp<Index>(length(schedule.order) / 8, 1, 8);
+  return context.sum_chunks<Matrix>(length(schedule.order), chunks, sum_subcarriers);
 }
 
 double power_of_two_near(double value) {

@@ -20,20 +20,20 @@ CFCORE_KERNEL void mix_channel(const Scope& scope, const ErrorBlocks& errors, co
       [&](Index slot, Complex<Real> entry) { mixed[slot] = entry * roots[slot].in_lanes<Real>(); });
 }
 
-// It has a row for each antenna that is on, which all clusters with that antenna share.
+// Room for some rows of the whitened channel, which has one for each antenna that is on.
 template <class Real>
 class Whitened {
  public:
-  // The rows stay valid until the next call.
+  // The wanted rows, side by side. They stay valid until the next call.
   Rows<Real> of(const Scope& scope, const ErrorBlocks& errors, const Block<Real>& block,
-                LoopSplitter splitter = {}) {
-    const Index count = errors.whitening.rows();
+                const Indices& wanted, LoopSplitter splitter = {}) {
+    const Index count = length(wanted);
     if (!rows_ || count > room_ || block.users > rows_->stride) rows_.emplace(room_ = count, block.users);
     const Rows<Real> rows = *rows_;
     splitter.split(count, 1, LoopSplitter::Load::even, count * block.users,
                    [&](Index begin, Index end, Index) {
                      for (Index row = begin; row < end; ++row)
-                       mix_channel(scope, errors, block, errors.whitening, row, rows[row]);
+                       mix_channel(scope, errors, block, errors.whitening, wanted[row], rows[row]);
                    });
     return rows;
   }
