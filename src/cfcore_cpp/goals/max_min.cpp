@@ -59,7 +59,7 @@ void BeamPasses::report(const Beams& beams, double value, double gap) const {
 
 class MaxMin {
   static constexpr int patience = 100;          // in passes without progress
-  static constexpr double first_length = 2;     // in plain steps
+  static constexpr float first_length = 2;      // in plain steps
   static constexpr double near_rounding = 100;  // a gap of fewer rounding errors is blamed on them
   // Slack limits keep this share of the gap, not of `tol`. So a lower `tol` only takes the same steps
   // further.

@@ -56,8 +56,8 @@ class Pooled : public Eigen::Map<Plain, Eigen::Aligned16> {
   }
 
  private:
-  static double* allocate(Index count) {
-    return count > 0 ? PoolAllocator<double>().allocate(count) : nullptr;
+  static typename Plain::Scalar* allocate(Index count) {
+    return count > 0 ? PoolAllocator<typename Plain::Scalar>().allocate(count) : nullptr;
   }
   void copy_values(const Pooled& other) { std::copy_n(other.data(), other.size(), this->data()); }
   void forget() { remap(Map(nullptr, 0, is_vector ? 1 : 0)); }

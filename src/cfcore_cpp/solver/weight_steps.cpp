@@ -10,7 +10,7 @@ namespace {
 // In nepers: how far one step may move the level of the slopes, and Anderson's mix go beyond the plain step.
 constexpr double largest_level_change = 3, largest_mixed_extra = 2;
 // Of the acceleration. A longer extra would overshoot what a slope tells.
-constexpr double first_length = 1.7, largest_move = 3.5, largest_extra = 0.7;
+constexpr float first_length = 1.7F, largest_extra = 0.7F;
 constexpr double level_accuracy = 1e-2;  // of the point's distance
 constexpr int most_level_steps = 12;
 // Far below any effect, and far above the numbers that underflow or slow the processor.
@@ -91,7 +91,7 @@ Array plain_step(const Iterate& at, const Cost& cost) {
 }
 
 WeightSteps::WeightSteps(Interrupt& interrupt)
-    : interrupt_(interrupt), acceleration_({first_length, largest_move, largest_extra}) {}
+    : interrupt_(interrupt), acceleration_({first_length, largest_extra}) {}
 
 // The limits come after the acceleration, which would otherwise swing about them.
 Array WeightSteps::next(const Iterate& at, const Cost& cost, bool may_revive) {
@@ -102,9 +102,8 @@ Array WeightSteps::next(const Iterate& at, const Cost& cost, bool may_revive) {
   constexpr double tiny = 1e-300;
   gains_ = (plain_ * step.held.level + tiny) / (at.weights + tiny);
   if (step.has_revived) gains_ = (at.weights > 0).select(gains_, 1);
-  // What the law asks for, times the part of the move that goes beyond the plain step.
-  const Array weights = step.wanted * acceleration_.lengthen(gains_) / gains_.max(tiny);
-  if (!cost.limits.any()) return floored(weights);
+  Array weights = step.wanted * acceleration_.extra_factors(gains_);
+  if (!cost.limits.any()) return floored(std::move(weights));
   // Antennas at their own limits take plain steps.
   acceleration_.restart(
       positive_entries(plain_ * at.slopes * step.held.level - (1 - 1e-12) * cost.limits.antenna));

@@ -103,11 +103,14 @@ class ErrorBlocks {
     const Index count = length(on_);
     for (Index p = 0; p < count; ++p) {
       whitened_row[span.first_row + on_[p]] = whitening.rows();
-      for (Index m = 0; m <= p; ++m)
-        whitening.add(span.first_row + on_[m], roots_[m] * std::conj(lower_[p * count + m]));
-      whitening.end_row();
+      whitening.add_row(p + 1, [&](auto add) {
+        for (Index m = 0; m <= p; ++m)
+          add(span.first_row + on_[m], roots_[m] * std::conj(lower_[p * count + m]));
+      });
     }
-    for (Index a = 0, p = 0; a < span.size; ++a) add_filter_row(span, a, weight(span, a) > 0 ? p++ : -1);
+    for (Index a = 0, p = 0; a < span.size; ++a)
+      filtering.add_row(count + 1,
+                        [&](auto add) { find_filter_row(span, a, weight(span, a) > 0 ? p++ : -1, add); });
   }
 
   void sum_errors(const Span& span) {
@@ -153,11 +156,12 @@ class ErrorBlocks {
   }
 
   // Row a of (I + E X)^-1. `position` is its place among the antennas that are on, or -1.
-  void add_filter_row(const Span& span, Index a, Index position) {
+  template <class Add>
+  CFCORE_INLINE void find_filter_row(const Span& span, Index a, Index position, Add add) {
     const Index count = length(on_), size = span.size;
     Number* const damped = damping.empty() ? nullptr : &damping[span.first_entry + a * size];
     if (position < 0) {
-      filtering.add(span.first_row + a, 1);
+      add(span.first_row + a, 1);
       if (damped) std::copy_n(&total_[a * size], size, damped);
     }
     const double reciprocal = position < 0 ? 0 : 1 / roots_[position];
@@ -166,10 +170,9 @@ class ErrorBlocks {
       for (Index p = 0; position < 0 && p < count; ++p)
         value -= total_[a * size + on_[p]] * roots_[p] * inverse_[p * count + m];
       value *= roots_[m];
-      filtering.add(span.first_row + on_[m], std::conj(value));
+      add(span.first_row + on_[m], std::conj(value));
       for (Index c = 0; damped && c < size; ++c) damped[c] += value * total_[on_[m] * size + c];
     }
-    filtering.end_row();
   }
 
   const Channel& channel_;

@@ -26,11 +26,15 @@ class StreamTerms {
       for (Index a = 0; a < span.size; ++a)
         slope_terms[scope_.antennas[span.first_row + a]] += outer[packed_place(a, a) * stride + j];
     }
+    double* of_ap = nullptr;
     for (Index a = 0; errors_.has_error() && a < span.size; ++a) {
-      for (Index b = 0; errors_.weight(span, a) > 0 && b <= a; ++b) {
-        const double weights = errors_.weight(span, a) * errors_.weight(span, b);
+      const double weight = errors_.weight(span, a);
+      if (weight == 0) continue;
+      if (!of_ap) of_ap = sent_by(span.ap);
+      for (Index b = 0; b <= a; ++b) {
+        const double weights = weight * errors_.weight(span, b);
         if (weights == 0) continue;
-        double* const sent = sent_by(span.ap) + errors_.table_place(span, a, b) * streams;
+        double* const sent = of_ap + errors_.table_place(span, a, b) * streams;
         const Real* const own = outer + packed_place(a, b) * stride;
         add_scaled(sent, b < a ? 2 * weights : weights, own, streams);
         if (b < a) add_scaled(sent + streams, -2 * weights, own + stride, streams);

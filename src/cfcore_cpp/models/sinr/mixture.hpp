@@ -8,6 +8,7 @@ namespace cfcore {
 // A number that passes of both precisions read, so that no inner loop converts it.
 class Constant {
  public:
+  Constant() = default;
   explicit Constant(double value) : full_(value), single_(static_cast<float>(value)) {}
 
   template <class Real>
@@ -23,11 +24,19 @@ class Constant {
 class Mixture {
  public:
   Index rows() const { return length(ends_) - 1; }
-  void clear() { ends_.assign(1, 0), terms_.clear(); }
-  CFCORE_INLINE void add(Index source, Number factor) {
-    terms_.push_back({source, Constant(factor.real()), Constant(factor.imag())});
+  void clear() { ends_.assign(1, 0); }
+
+  // Calls fill(add), in which add(source, factor) appends one of at most so many terms.
+  template <class Fill>
+  CFCORE_INLINE void add_row(Index most_terms, Fill fill) {
+    if (length(terms_) < ends_.back() + most_terms) terms_.resize(2 * (ends_.back() + most_terms));
+    Term* next = &terms_[ends_.back()];
+    fill([&](Index source, Number factor) {
+      next->source = source, next->re = Constant(factor.real()), next->im = Constant(factor.imag());
+      ++next;
+    });
+    ends_.push_back(next - terms_.data());
   }
-  void end_row() { ends_.push_back(length(terms_)); }
 
   // Calls take(column, entry) for the columns of one row. `row_of(source)` points to a source's entries.
   template <class Real, class Source, class Sink>
