@@ -38,6 +38,7 @@ void Limits::fill(const Array& pull, Array& amplitudes) const {
   };
   fill_range(0, pull.size(), std::numeric_limits<double>::max());  // infinity times no pull would be NaN
   for (const Budget& budget : budgets) {
+    if (budget.of(amplitudes).maxCoeff() == 0) continue;  // as for most APs in a network search
     // Each round holds more antennas at their limits, which leaves more of the budget for the others.
     const Index end = budget.first + budget.size;
     double scale = 0;

@@ -33,6 +33,7 @@ class Central final : public SinrKernel {
   // The clusters of one band, and what a chunk of blocks has summed for them.
   template <class Real>
   struct BandSums {
+    const Index* users = nullptr;  // whose streams the groups have
     Vector<Group> groups;
     Vector<GroupSums<Real>> of_groups;
     Index parts = 1;  // runs of groups, each of which one thread takes. The next two have an entry for each.
@@ -120,7 +121,8 @@ class Central final : public SinrKernel {
     if (is_new) {
       stretch.errors.prepare(scope);
       band.all_rows = all_indices(stretch.errors.whitening.rows());
-      band.groups = clusters(scope);
+      if (band.users != scope.users) band.groups = clusters(scope);
+      band.users = scope.users;
       band.of_groups.resize(band.groups.size());
     }
     const Index parts = band.parts =

@@ -51,9 +51,13 @@ struct GroupSums {
   Vector<Real> coupling;  // for local processing's Hessian
 };
 
-// Fills in the rest of a group that has only its streams, aims and centres.
+// Fills in all of a group but its streams, aims and centres. Earlier lists keep their memory.
 inline void find_rows(Group& group, const Scope& scope, const ErrorBlocks& errors,
                       const Deployment& deployment) {
+  for (Indices* list : {&group.spans, &group.antennas, &group.on, &group.whitened_rows,
+                        &group.hessian_positions, &group.hessian_rows, &group.hessian_places})
+    list->clear();
+  group.entries = 0;
   for (Index s = 0; s < length(errors.spans); ++s) {
     const Span& span = errors.spans[s];
     if (!deployment.serves(span.ap, scope.users[group.streams[0]])) continue;
