@@ -69,7 +69,7 @@ def _hermitian(given: NDArray[Any], name: str, slack: Floats | float) -> Complex
 
 
 def covariances(given: NDArray[Any], name: str, slack: Floats | float = 0.0) -> Complexes:
-    """As `semidefinite`, but quicker. Pieces stay in the cache, and one with rounding to clear slows no other."""
+    """As `semidefinite`, but quicker. It takes pieces, so that one with rounding to clear slows no other."""
     if given.size <= _PIECE_ENTRIES:
         return _piece_of_covariances(given, name, slack)
     flat = given.reshape(-1, *given.shape[-2:])
