@@ -52,9 +52,7 @@ JOBS = {
 def test_large_job_over_other_commit(other, compare, job):
     function, make_arguments = JOBS[job]
     arguments = make_arguments()
-    compare(
-        [[partial(getattr(each, function), **arguments, threads=2) for each in (cf, other)]], at_most=1.5
-    )
+    compare([[partial(getattr(each, function), **arguments, threads=2) for each in (cf, other)]], at_most=1.5)
 
 
 def test_sum_rate_over_reduced_wmmse(compare):
