@@ -169,9 +169,10 @@ def test_sinr_passes_of_a_warm_batch_over_cold(passes):
 
 # The passes for energy efficiency go into the choice of APs, which starts afresh.
 @pytest.mark.parametrize("objective", ["min_sinr", "sum_rate"])
-def test_maximize_passes_warm_over_cold(passes, objective):
+@each_seed
+def test_maximize_passes_warm_over_cold(passes, objective, seed):
     arguments = sinr_cases.without_targets(
-        sinr_cases.estimated(1, 16, objective=objective, ap_power_limit=0.1)
+        sinr_cases.estimated(seed, 16, objective=objective, ap_power_limit=0.1)
     )
     earlier = cf.maximize(**arguments)
     noisier = partial(cf.maximize, **arguments | {"noise_power": 1.02 * arguments["noise_power"]})

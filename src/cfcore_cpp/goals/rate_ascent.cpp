@@ -47,6 +47,7 @@ class RateAscent {
   RateOutcome run(std::optional<double> to_beat) {
     now_.passes = 0;
     now_.gap = 1;
+    if (goal_.fills_limits()) normalise_prices();
     const Stop stop = take_passes(to_beat);
     const Index passes = now_.passes;
     if (stop == Stop::converged || now_.value >= best_.value) best_ = within_limits(std::move(now_));
@@ -129,6 +130,10 @@ class RateAscent {
     at_.weights *= level;
     if (switches_) switches_->scale(level);
   }
+
+  // Under limits that are to be used up, both could drift. A shortened step of the directions blends the
+  // prices of two passes, so the first pass needs the same level as the others.
+  void normalise_prices() { divide_prices(dot(at_.user_weights, goal_.aims) / dot(goal_.aims, goal_.aims)); }
 
   RateOutcome within_limits(RateOutcome outcome) const {
     model_.scale_powers(outcome.at, power_factor_);
@@ -274,7 +279,7 @@ class RateAscent {
     if (!goal_.fills_limits()) return;
     at_.weights = at_.weights.min(2 * plain.maxCoeff());  // long steps would take idle antennas out of reach
     share_budgets_prices(goal_.limits, plain, at_.weights);
-    divide_prices(dot(at_.user_weights, goal_.aims) / dot(goal_.aims, goal_.aims));  // or both could drift
+    normalise_prices();
   }
 
   void report() const {
