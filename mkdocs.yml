@@ -24,12 +24,14 @@ nav:
       - tutorials/budget-rates.md
       - tutorials/coded-link.md
       - tutorials/study-curve.md
+      - tutorials/book-comparison.md
   - Precoders:
       - solver.md
       - sinr.md
       - estimates.md
       - budgets.md
       - rates.md
+      - baselines.md
       - power-models.md
       - grids.md
       - planning.md

@@ -1,5 +1,6 @@
 """``python bench/quality.py`` prints how near the plans and the searches come to the optimum."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -39,6 +40,35 @@ def plan_accuracy(name: str, scenario: cf.Scenario, *, fitted: bool = False, exp
     )
 
 
+def designs_from_statistics() -> None:
+    """Max-min on drawn estimates under 100 mW pilots, and what it gives on many real ones."""
+    drops = list(map(cf.Scenario(num_subcarriers=4096).draw, range(30)))
+    for samples in (64, 256, 1024, 4096):
+        shortfalls, overshoots = [], []
+        for drop in drops:
+            pilot_snr = 0.1 * 8 / (4096 * drop.noise_power)
+            drawn, real = drop.statistics.estimate(samples, pilot_snr), drop.estimate(0.1)
+            known = (4096 * drop.noise_power, drawn.error_covariance)
+            design = cf.maximize(drawn.channel, "min_sinr", *known, ap_power_limit=1.0, average_power=True)
+            with warnings.catch_warnings(action="ignore", category=cf.PowerLimitWarning):
+                used = design.precode(real.channel)
+            shortfalls.append(
+                10 * np.log10(design.value / used.hardening_sinr(real.true_channel, known[0]).min())
+            )
+            overshoots.append(used.antenna_power.reshape(8, 8).sum(axis=1).max() - 1)
+        print(
+            f"{samples} samples: worst user short by {mean_and_worst(shortfalls, '.2f')} dB, "
+            f"busiest AP over its budget by {mean_and_worst(overshoots, '.0%')}"
+        )
+    shortfalls = []
+    for drop in map(cf.Scenario().draw, SEEDS):
+        used = plan(drop, minimize="network").precode(drop.estimate(0.1).channel)
+        shortfalls.append(
+            10 * np.log10(drop.target_snr / used.hardening_sinr(drop.channel, drop.noise_power)).max()
+        )
+    print(f"A network plan on estimates: worst user short by a median of {np.median(shortfalls):.1f} dB")
+
+
 def share_proved(name: str, drops: Iterable[cf.Drop]) -> None:
     proved = [solve(drop, minimize="network").proven_best for drop in drops]
     print(f"{name}: {sum(proved)} of {len(proved)} drops proved by default")
@@ -70,6 +100,7 @@ def main() -> None:
     plan_accuracy("Local scattering, Kronecker fit", scattering, fitted=True)
     for exponent in (0.75, 1):
         plan_accuracy(f"M=8, exponent {exponent}", cf.Scenario(), exponent=exponent)
+    designs_from_statistics()
     papers = [cf.Scenario(num_aps=aps, num_users=users) for aps in range(2, 11) for users in (1, 4, 8, 15)]
     share_proved("L=2 to 10, K=1 to 15, M=8", (each.draw(seed) for each in papers for seed in range(10)))
     share_proved("L=16, K=16, M=8", map(cf.Scenario(num_aps=16, num_users=16).draw, range(20)))

@@ -5,6 +5,7 @@ from typing import Any, TypedDict
 
 from numpy.typing import NDArray
 
+from ._baselines.powers import PowerControl
 from ._exact.call import Call, Function
 from ._options import Settings
 from ._plan.call import PlanCall
@@ -59,6 +60,7 @@ STOPS: dict[int, str]
 def instruction_sets() -> list[str]: ...
 def use_kernels(entry_point: int, /) -> None: ...
 def default_passes(function: Function, settings: Settings, /) -> int: ...
+def control_power(call: PowerControl, /) -> PlanOutput: ...  # its weights are the links' amplitudes
 def plan(call: PlanCall, /) -> PlanOutput: ...
 def run(
     call: Call,

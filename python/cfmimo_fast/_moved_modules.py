@@ -9,6 +9,7 @@ MOVED = {
     "_layout": "_channels.layout",
     "_power": "_radio.power",
     "_scenario.drop": "_scenario.scenario",
+    "_scenario.estimation": "_radio.estimation",
     "_solution": "_exact.solution",
     "_solve": "_exact.solve",
     "_statistics": "_radio.statistics",

@@ -72,6 +72,11 @@ def _for_users(value: Any, name: str, **how: Any) -> Any:
     return values.tolist()
 
 
+def _total_watts(value: Any, name: str) -> float | None:
+    """Infinity is no limit, as it is for the other kinds."""
+    return None if isinstance(value, float) and value == np.inf else _watts(value, name)
+
+
 _watts = partial(checks.positive_number, hint=checks.WATTS_HINT)
 _solve_only = partial(Option, offered_in=("solve",))
 
@@ -119,6 +124,9 @@ class Settings:
     power_limit: Annotated[Any, Option(np.ndarray, "for all antennas, or one for each", "W", _watts)] = None
     ap_power_limit: Annotated[
         Any, Option(np.ndarray, "for an AP's antennas together: for all APs, or one for each", "W", _watts)
+    ] = None
+    total_power_limit: Annotated[
+        float | None, Option(float, "for all APs together, in place of a limit for each", "W", _total_watts)
     ] = None
     minimize: Annotated[
         Minimize,
@@ -225,6 +233,11 @@ def read_settings(arguments: Mapping[str, Any]) -> Settings:
             setattr(settings, name, value if option.kind is np.ndarray else option.checked(value, name))
     if settings.max_sets is not None and arguments.get("minimize", "network") != "network":
         raise ValueError(f"{spelt('max_sets')} needs {spelt('minimize', 'network')}, whose search it bounds")
+    if settings.total_power_limit is not None and settings.ap_power_limit is not None:
+        raise ValueError(
+            f"{spelt('total_power_limit')} cannot go with {spelt('ap_power_limit')}, since one budget may "
+            f"not lie within another; either goes with {spelt('power_limit')}"
+        )
     return settings
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import cfmimo_fast as cf
+from cfmimo_fast._baselines.api import BASELINE_OPTIONS
 from cfmimo_fast._cli import main, matlab
 from cfmimo_fast._options import DEFAULTS, OPTIONS, Settings, offered_in, options_of
 from cfmimo_fast._study.precoders import PRECODERS
@@ -33,7 +34,8 @@ def test_every_option_is_taken_where_it_is_offered():
     assert set(OPTIONS) == {name for function in FUNCTIONS for name in options_of(function)}
     assert set(offered_in("demo")) <= set(options_of(cf.solve_sinr))
     assert set(offered_in("solve")) <= {*options_of(cf.solve_sinr), *options_of(cf.maximize)}
-    assert set(offered_in("study")) == {name for entry in PRECODERS.values() for name in entry.options}
+    in_studies = {name for entry in PRECODERS.values() for name in entry.options}
+    assert set(offered_in("study")) == in_studies - set(BASELINE_OPTIONS)
 
 
 def test_settings_refuse_an_unknown_name():

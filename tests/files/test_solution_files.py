@@ -61,7 +61,7 @@ def test_other_programs_read_a_result(tmp_path, name):
 def test_every_field_is_the_same_alone_in_a_batch_and_from_a_file(tmp_path, name, dtype):
     def fields(result):
         names = {field.name.lstrip("_") for field in dataclasses.fields(cf.Solution)}
-        names -= {"rule", "curvature", "clusters"}  # the rule holds these clusters
+        names -= {"rule", "curvature", "clusters", "is_local"}  # the rule holds the last two
         return {name: getattr(result, name) for name in names} | vars(result.rule)
 
     channel = gaussian(2, 1, 4, 3, 6)

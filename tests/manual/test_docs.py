@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -72,8 +73,9 @@ def test_samples_run(page, tmp_path, monkeypatch):
             assert sample.language in ("", "text", "sh", "json"), f"no test runs a {sample.language} block"
     if page.parent.name == "tutorials" and not any(sample.tested_in for sample in samples(page)):
         (shown,) = pictures(page)
-        assert has_colour(shown.name)
-        assert imread(shown.name).shape == imread(shown).shape
+        (drawn,) = Path().rglob(shown.name)
+        assert has_colour(drawn)
+        assert imread(drawn).shape == imread(shown).shape
 
 
 def test_a_marker_names_one_block_and_the_function_that_takes_it():
@@ -96,6 +98,14 @@ def test_links_and_make_targets_exist(page):
 def test_reference_names_the_whole_api():
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert [name for name in cf.__all__ if f"\n| `cf.{name}` |" not in text] == ["__version__"]
+
+
+def test_the_tutorials_study_is_the_example():
+    page = ROOT / "docs" / "tutorials" / "book-comparison.md"
+    (shown,) = (tomllib.loads(sample.text) for sample in samples(page) if sample.language == "toml")
+    example = (ROOT / "examples" / "book.toml").read_text(encoding="utf-8")
+    assert tomllib.loads(example) == shown | {"drops": 50, "format_version": 1}
+    assert len(example.splitlines()) < 40
 
 
 def test_citation_is_of_this_version():

@@ -97,6 +97,17 @@ def test_a_cluster_gives_the_same_rows_and_keeps_nothing(cluster):
     wait_until(lambda: not any(cluster.client.has_what().values()), seconds=10)
 
 
+def test_a_function_runs_on_a_cluster(cluster):
+    study = {
+        "scenario": SMALL,
+        "methods": {"mine": lambda problem: problem.channel.conj().swapaxes(1, 2)},
+        "drops": 3,
+    }
+    remote, local = cf.sweep(**study, client=cluster.client), cf.sweep(**study, workers=1)
+    assert frame(remote).status.eq("ok").all()
+    pd.testing.assert_frame_equal(frame(remote), frame(local), check_exact=True)
+
+
 def test_the_manuals_python_sample(cluster):
     sample = marked_sample()
     names = {"cf": cf}

@@ -54,7 +54,7 @@ def test_the_folder_resumes_and_knows_its_pilots(tmp_path, computed):
     assert computed == []
     pd.testing.assert_frame_equal(frame(again), frame(pickle.loads(pickle.dumps(first))))
     assert list(pd.read_csv(tmp_path / "rows.csv")) == list(first.table)
-    assert json.loads((tmp_path / "study.json").read_text())["format_version"] == 2
+    assert json.loads((tmp_path / "study.json").read_text())["format_version"] == 4
     with pytest.raises(ValueError, match="num_pilots is 2, not 3"):
         cf.sweep(GRID, **STUDY | {"scenario": SCENARIO | {"num_pilots": 3}}, out=tmp_path)
 

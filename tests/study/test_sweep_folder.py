@@ -139,8 +139,8 @@ def test_another_library_version_is_read_but_not_continued(tmp_path):
 
 def test_a_later_format_is_refused(tmp_path):
     sweep(tmp_path)
-    edit_header(tmp_path, format_version=4)
-    with pytest.raises(ValueError, match="format version 4"):
+    edit_header(tmp_path, format_version=5)
+    with pytest.raises(ValueError, match="format version 5"):
         sweep(tmp_path)
 
 

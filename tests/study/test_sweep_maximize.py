@@ -36,11 +36,11 @@ def test_rows_hold_the_value_and_what_the_true_channel_delivers():
     assert np.isnan(table["value"][3])
 
 
-def test_a_folder_is_version_3_and_resumes(tmp_path):
+def test_a_folder_is_version_4_and_resumes(tmp_path):
     sweep(METHODS, drops=1, out=tmp_path)
     resumed = sweep(METHODS, drops=2, out=tmp_path)
     np.testing.assert_array_equal(resumed.table["value"], sweep(METHODS, drops=2).table["value"])
-    assert json.loads((tmp_path / "study.json").read_text())["format_version"] == 3
+    assert json.loads((tmp_path / "study.json").read_text())["format_version"] == 4
     with pytest.raises(ValueError, match="methods without targets have no network_gain"):
         resumed.summary()
 

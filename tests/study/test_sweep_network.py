@@ -27,7 +27,7 @@ def test_rows_say_whether_the_choice_is_proved(precoder, tmp_path, computed):
     np.testing.assert_array_equal(result.summary("proven_best")["mean"], [np.nan, 1, 0])
     np.testing.assert_array_equal(pd.read_csv(tmp_path / "rows.csv").proven_best, [np.nan, 1, 0] * 2)
     assert "proved" in cf.plot_sweep(result, "proven_best").axes[0].get_ylabel()
-    assert version(tmp_path) == 3
+    assert version(tmp_path) == (4 if precoder == "sinr" else 3)  # which has the hardening rates
     computed.clear()
     pd.testing.assert_frame_equal(frame(cf.sweep(**STUDY, methods=methods, out=tmp_path)), frame(result))
     assert computed == []

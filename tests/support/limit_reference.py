@@ -17,6 +17,8 @@ class Limits:
     def of(cls, arguments, counts):
         """From the keywords of a solver, which are in watts."""
         watts = (arguments.get("power_limit"), arguments.get("ap_power_limit"))
+        if (total := arguments.get("total_power_limit")) is not None:  # as if all antennas were one AP
+            counts, watts = [np.sum(counts)], (watts[0], total)
         return cls(counts, *(None if each is None else np.sqrt(each) for each in watts))
 
     def _by_ap(self, values):

@@ -33,6 +33,7 @@ class Links:
         self.allowed = clusters[self.owner].repeat(self.counts, axis=1)
         self.divisor = subcarriers if others.get("average_power") else 1
         self.power_limit, self.ap_power_limit = others.get("power_limit"), others.get("ap_power_limit")
+        self.total_power_limit = others.get("total_power_limit")
 
     def _for_rows(self, values, axis):
         return values.take(self.owner, axis) if values.shape[axis] == len(self.antennas) else values
@@ -87,6 +88,7 @@ class Links:
         for power, limit in (
             (self.antenna_power(precoder), self.power_limit),
             (self.ap_power(precoder), self.ap_power_limit),
+            (self.ap_power(precoder).sum(), self.total_power_limit),
         ):
             assert limit is None or (power <= np.multiply(limit, 1 + slack)).all(), "a limit is passed"
 

@@ -18,6 +18,8 @@ def refresh(page):
         for sample in samples(page):
             if sample.is_output:
                 outputs.append(printed)
+            elif sample.language == "toml":
+                Path(sample.text.split()[1]).write_text(sample.text)  # its first line names it
             elif sample.language == "python" and not sample.tested_in:
                 printed = run_python(sample, page, namespace)
         for picture in pictures(page):

@@ -13,6 +13,7 @@ from .._files.solutions import check_result_path
 from .._plan import plan
 from .._plots.canvas import new_figure, save_figure
 from .._plots.solutions import plot_antenna_power, plot_ap_map
+from .._radio.limits import Limits
 from .._radio.power import Allocation
 from .._scenario import Drop, Scenario
 from .._study.keys import SYMBOLS
@@ -143,7 +144,7 @@ def _backoff_db(attempt: Callable[[], Any], keywords: dict[str, Any]) -> int:
     except InfeasibleError as error:
         if error.backoff_db is None:
             raise
-        is_limited = "power_limit" in keywords or "ap_power_limit" in keywords
+        is_limited = any(name in keywords for name in Limits._fields)
         return math.ceil(error.backoff_db) + (0 if is_limited else MARGIN_DB)
     return 0
 

@@ -103,8 +103,8 @@ def refuse_flags_of_other_goal(arguments: argparse.Namespace) -> None:
     for name in () if has_rates or arguments.maximize else RECEIVER_OPTIONS:
         if getattr(arguments, name) is not None:
             raise ValueError(
-                f"{spelt(name)} describes receivers, "
-                f"so it needs {spelt('solve_rate')} or {spelt('objective')}"
+                f"{spelt(name)} describes receivers, so it needs {spelt('solve_rate')} or "
+                f"{spelt('objective')}"
             )
 
 

@@ -4,14 +4,16 @@ import argparse
 import math
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .._plots.canvas import save_figure
 from .._plots.curves import plot_sweep
+from .._plots.rates import MOST_PANELS, plot_rate_cdf
 from .._study.definition import Study
 from .._study.keys import known_name
-from .._study.measurement import METRICS, STATUSES
+from .._study.measurement import METRICS, STATUSES, USER_COLUMNS
 from .._study.result import SweepResult, check_metric
 from .._study.study_file import read_study
 from .._study.sweep import run_study
@@ -34,7 +36,7 @@ def register(subparsers: Any) -> None:
         "--metric",
         metavar="COLUMN",
         help=f"what to summarise and plot: {', '.join(METRICS)} (default: {METRICS[0]}, or rate "
-        "if a method maximises an objective, or network_power if one has a target_rate)",
+        "if a method has no targets, or network_power if one has a target_rate)",
     )
     parser.add_argument("--relative-to", metavar="METHOD", help="divide by this method's value on each drop")
     parser.add_argument(
@@ -55,11 +57,17 @@ def run(arguments: argparse.Namespace) -> None:
 
     summary = result.summary(metric, relative_to=relative_to)
     write_table(folder / SUMMARY_FILE, summary)
+    plots = {PLOT_FILE: partial(plot_sweep, result, metric, relative_to=relative_to, x=arguments.x)}
+    for rate in USER_COLUMNS:
+        if rate in study.metrics and len(study.points) <= MOST_PANELS and len(result.user_rates(rate)[rate]):
+            plots[f"{rate}_cdf.png"] = partial(plot_rate_cdf, result, rate)
     try:
-        save_figure(plot_sweep(result, metric, relative_to=relative_to, x=arguments.x), folder / PLOT_FILE)
+        for name, plot in plots.items():
+            save_figure(plot(), folder / name)
     except MissingExtraError as error:
-        if not is_in_use(folder / PLOT_FILE):
-            (folder / PLOT_FILE).unlink(missing_ok=True)  # it would show an earlier summary
+        for name in plots:
+            if not is_in_use(folder / name):
+                (folder / name).unlink(missing_ok=True)  # it would show an earlier summary
         warnings.warn(f"no plot was drawn, as {error}", stacklevel=1)
     _print_summary(summary, result.parameters, metric if relative_to is None else f"{metric}/{relative_to}")
     print(f"\nResults are in {folder}")
@@ -68,7 +76,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _default_metric(study: Study) -> str:
     """One that every method has. The values of objectives differ in unit."""
-    if "value" in study.metrics:
+    if not all(method.has_targets for method in study.recipe.methods):
         return "rate"
     return METRICS[0] if all(method.has_gains for method in study.recipe.methods) else "network_power"
 
@@ -76,6 +84,8 @@ def _default_metric(study: Study) -> str:
 def _print_summary(summary: Table, parameters: tuple[str, ...], heading: str) -> None:
     columns = {name: [cell(value) for value in summary[name]] for name in (*parameters, "method")}
     columns[heading] = list(map(mean_text, summary["mean"], summary["stderr"]))
+    if "user_5_percent" in summary:
+        columns["5% point"] = [mean_text(rate, math.nan) for rate in summary["user_5_percent"]]
     if (summary["count"] != summary["ok"]).any():
         columns["in mean"] = [str(count) for count in summary["count"]]
     for status in (*STATUSES, "no_reference"):

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._options import Settings
+from .._radio.limits import Limits
 from .._radio.power import Prices
 from .._radio.receivers import ReceiverLayout
 from .._util.arrays import Booleans, Complexes, Floats, Integers
 from .inputs import Inputs
 
-Function = Literal["solve", "solve_sinr", "solve_rate", "maximize", "precode", "precode_sinr"]
+Function = Literal["solve", "solve_sinr", "solve_rate", "maximize", "precode", "precode_sinr", "baseline"]
 Quantity = Literal["min_sinr", "sum_rate", "energy_efficiency", "min_rate"]
 
 
@@ -63,6 +64,10 @@ class Call(NamedTuple):
         if values.ndim == 5:
             return self._replace(error_covariance=values)
         return self._replace(error_variance=values)
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.power_limit, self.ap_power_limit, self.settings.total_power_limit)
 
     @property
     def is_sinr(self) -> bool:

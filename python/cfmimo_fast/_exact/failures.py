@@ -130,8 +130,7 @@ def _is_single(call: Call) -> bool:
 
 
 def _limit_names(call: Call) -> str:
-    limits = {"power_limit": call.power_limit, "ap_power_limit": call.ap_power_limit}
-    return " and ".join(spelt(name) for name, limit in limits.items() if limit is not None)
+    return " and ".join(spelt(name) for name, limit in call.limits._asdict().items() if limit is not None)
 
 
 def _aims(call: Call) -> str:

@@ -44,8 +44,9 @@ class Fields(Generic[Bool, Float, Int, Str]):
     _: KW_ONLY
     _served: Booleans | None = field(default=None, metadata={"item": Item(bool, "QK")})
     _user_rates: Floats | None = field(default=None, metadata={"item": Item(float, "U")})
-    # Only with receivers. A rule holds those of the hardening bound.
+    # Only without a rule, which holds its own.
     _clusters: Booleans | None = field(default=None, metadata={"item": Item(bool, "UL")})
+    _is_local: Bool | None = field(default=None, metadata={"item": Item(bool)})
     _status: Str | None = field(default=None, metadata={"item": Item("U16", stored=False)})
     objective: Quantity | None = None
     receivers: Receivers | None = None

@@ -11,8 +11,9 @@ from .._radio.power import PowerModel
 from .._radio.receivers import Receivers
 from .._util import checks
 from .._util.spelling import spelt
-from .call import Call, Objective, Quantity
+from .call import Objective, Quantity
 from .inputs import per_user, read_inputs
+from .prepare import require_limits
 from .receiver_inputs import check_for_receivers, read_receivers, receiver_call
 from .run import run
 from .sinr import rules_of, sinr_call
@@ -38,6 +39,7 @@ def maximize(
     threads: int | None = None,
     power_limit: Any = None,
     ap_power_limit: Any = None,
+    total_power_limit: float | None = None,
     max_sets: int | None = None,
     power_model: PowerModel = PAPER_MODEL,
     average_power: bool = False,
@@ -81,7 +83,8 @@ def maximize(
         threads: By default the cores that this process may use. The result does not depend on it.
         power_limit: Watts per antenna, summed over subcarriers: a scalar or (N,).
         ap_power_limit: Watts for all of an AP's antennas together: a scalar or (L,). Only
-            "energy_efficiency" can do without either limit. A zero switches that antenna or AP off.
+            "energy_efficiency" can do without any limit. A zero switches that antenna or AP off.
+        total_power_limit: Watts for all APs together, in place of ``ap_power_limit``.
         max_sets: The most choices of users, APs and antennas to try after the first local optimum. By default
             the search goes on while one pays. "min_sinr" needs no search.
         power_model: What the network consumes, for "energy_efficiency".
@@ -141,21 +144,6 @@ def maximize(
         else sinr_call("maximize", settings, inputs, aim)
     )
     if objective != "energy_efficiency":
-        _check_limits(call, objective)
+        require_limits(call, f"{spelt('objective', objective)} grows with the power")
     outcome = run(call)
     return solution_of(outcome, () if layout else rules_of(outcome))
-
-
-def _check_limits(call: Call, objective: str) -> None:
-    counts = call.antennas_per_ap
-    is_free = np.ones(counts.sum(), bool)
-    if call.power_limit is not None:
-        is_free &= np.isinf(call.power_limit)
-    if call.ap_power_limit is not None:
-        is_free &= np.isinf(call.ap_power_limit).repeat(counts)
-    if is_free.any():
-        which = "" if is_free.all() else f", but antenna {is_free.argmax()} has no finite one"
-        raise ValueError(
-            f"{spelt('objective', objective)} grows with the power, so it needs a limit{which}: give "
-            f"{spelt('ap_power_limit')} in watts for each AP, or {spelt('power_limit')} for each antenna"
-        )

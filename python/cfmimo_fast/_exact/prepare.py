@@ -33,6 +33,22 @@ def solver_call(function: Function, settings: Settings, inputs: Inputs, counts: 
     )
 
 
+def require_limits(call: Call, reason: str) -> None:
+    """Refuse a call in which some antenna may send any power."""
+    counts = call.antennas_per_ap
+    is_free = np.full(counts.sum(), call.settings.total_power_limit is None)
+    if call.power_limit is not None:
+        is_free &= np.isinf(call.power_limit)
+    if call.ap_power_limit is not None:
+        is_free &= np.isinf(call.ap_power_limit).repeat(counts)
+    if is_free.any():
+        which = "" if is_free.all() else f", but antenna {is_free.argmax()} has no finite one"
+        raise ValueError(
+            f"{reason}, so it needs a limit{which}: give {spelt('ap_power_limit')} in watts for each AP, "
+            f"{spelt('total_power_limit')} for all together, or {spelt('power_limit')} for each antenna"
+        )
+
+
 def counts_or_one_ap(
     counts: Integers | None, inputs: Inputs, settings: Settings, objective: Objective | None = None
 ) -> Integers:

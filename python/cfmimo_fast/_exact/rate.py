@@ -36,6 +36,7 @@ def solve_rate(
     threads: int | None = None,
     power_limit: Any = None,
     ap_power_limit: Any = None,
+    total_power_limit: float | None = None,
     minimize: Minimize = "amplifiers",
     max_sets: int | None = None,
     power_model: PowerModel = PAPER_MODEL,
@@ -71,6 +72,7 @@ def solve_rate(
         power_limit: Watts per antenna, summed over subcarriers: a scalar or (N,).
         ap_power_limit: Watts for all of an AP's antennas together: a scalar or (L,).
             A zero in either switches that antenna or AP off.
+        total_power_limit: Watts for all APs together, in place of ``ap_power_limit``.
         minimize: "amplifiers"; "transmit"; or "network", which also switches APs off while that pays.
         max_sets: With "network", the most choices of APs, antennas and streams to try.
         power_model: What amplifiers, APs, circuits and links consume.

@@ -35,6 +35,7 @@ class Rule:
         power_limit: (N,) of the design, infinite where there was none.
         ap_power_limit: (L,) likewise.
         average_power: Whether powers are means over the first axis.
+        total_power_limit: Of the design, or infinite.
 
     Examples:
         >>> drop = cf.Scenario(num_users=2).draw(seed=0)
@@ -54,6 +55,7 @@ class Rule:
     power_limit: Floats = field(repr=False, metadata={"item": Item(float, "N")})
     ap_power_limit: Floats = field(repr=False, metadata={"item": Item(float, "L")})
     average_power: bool = False
+    total_power_limit: float = field(default=np.inf, repr=False)
 
 
 def bands(served: Booleans) -> tuple[Booleans, NDArray[np.intp]]:

@@ -52,6 +52,7 @@ def solve_sinr(
     threads: int | None = None,
     power_limit: Any = None,
     ap_power_limit: Any = None,
+    total_power_limit: float | None = None,
     minimize: Minimize = "amplifiers",
     max_sets: int | None = None,
     power_model: PowerModel = PAPER_MODEL,
@@ -90,6 +91,7 @@ def solve_sinr(
         power_limit: Watts per antenna, summed over subcarriers: a scalar or (N,).
         ap_power_limit: Watts for all of an AP's antennas together: a scalar or (L,).
             A zero in either switches that antenna or AP off.
+        total_power_limit: Watts for all APs together, in place of ``ap_power_limit``.
         minimize: "amplifiers" or "network", as in `solve`; or "transmit", for the conventional MMSE design
             with optimal powers.
         max_sets: With "network", the most sets of APs to try, as in `solve`.
@@ -263,6 +265,7 @@ def rules_of(outcome: Outcome) -> tuple[Rule | None, ...]:
             np.full(antennas, np.inf) if limits is None else limits,
             np.full(aps, np.inf) if budgets is None else budgets,
             call.settings.average_power,
+            call.settings.total_power_limit or np.inf,
         )
 
     rules = tuple(None if item in output["failures"] else rule(item) for item in range(len(inputs.channel)))

@@ -10,15 +10,19 @@ from numpy.typing import NDArray
 from .._channels.intake import channel_array
 from .._options import read_settings
 from .._radio import link
-from .._radio.power import LIMIT_SLACK, warn_above_limits
+from .._radio.limits import Limits
+from .._radio.power import LIMIT_SLACK
 from .._radio.receivers import ReceiverLayout, layout_of
 from .._util.arrays import Booleans, Complexes, Floats, Integers, sum_per_ap
 from .fields import KEYS, PER_ITEM, SHARED, Bool, Fields, Float, Int, Str
 from .rule import Rule, apply_rule
 from .run import Outcome
 
+UNOPTIMISED = ("baseline", "given")
+"""The statuses of precoders that claim no optimum."""
+
 _ABOVE_LIMIT = (
-    "on these estimates an {sender} sends {ratio:.4g} times its limit. A rule keeps limits only on the "
+    "on these estimates {a_sender} sends {ratio:.4g} times its limit. A rule keeps limits only on the "
     "estimates that it was designed on; design with lower limits, or solve again"
 )
 
@@ -56,7 +60,8 @@ class _Precoding(Fields[Bool, Float, Int, Str]):
         """(K,) bit/s/Hz that the targets are worth: the mean of ``log2(1 + target)`` over all subcarriers,
         with zero where a user is not served. With `receivers`, each user's rate as it is delivered.
 
-        None for zero forcing that release 0.2.0 or earlier stored."""
+        For a baseline, what the hardening bound gives on its estimates. None from `as_solution` unless they
+        are given, and for zero forcing that release 0.2.0 or earlier stored."""
         if self._user_rates is not None or (targets := self._of_rules("target_sinr")) is None:
             return self._user_rates
         return np.asarray(self.served.mean(axis=-2) * np.log2(1 + targets))
@@ -201,7 +206,8 @@ class Solution(_Precoding[bool, float, int, str]):
     def status(self) -> str:
         """Why the work ended: "converged", "out_of_passes", "stalled" or "lost_in_rounding".
 
-        It is "applied" after `precode`, and "not_converged" where a file of version 1 does not say.
+        It is "applied" after `precode`, "baseline" from `baseline`, "given" from `as_solution`, and
+        "not_converged" where a file of version 1 does not say.
         """
         return self._status or ("converged" if self.converged else "not_converged")
 
@@ -213,7 +219,7 @@ class Solution(_Precoding[bool, float, int, str]):
     @property
     def fronthaul_load(self) -> int:
         """Channel coefficients that the active APs send over the fronthaul: none with local processing."""
-        if self.rule and self.rule.processing == "local":
+        if self._is_local or (self.rule and self.rule.processing == "local"):
             return 0
         served, active = self._served_rows, self.active_aps
         clusters = self.rule.clusters if self.rule else self._clusters
@@ -258,15 +264,16 @@ class Solution(_Precoding[bool, float, int, str]):
         """
         if self.rule is None:
             raise ValueError(
-                "only the hardening bound gives a rule to apply; for zero forcing or receivers "
-                "on another channel, solve again with initial=solution, or use a plan"
+                "only the hardening bound gives a rule to apply, from solve_sinr or maximize; for zero "
+                "forcing or receivers on another channel, solve again with initial=solution, or use a plan"
             )
         settings = read_settings({"threads": threads, "dtype": self.precoder.dtype})
         outcome, rule = apply_rule(
             self.rule, self.weights, self.antennas_per_ap, self.served, channel, ap, settings
         )
         result = solution_of(outcome, (rule,) * len(outcome.statuses))
-        warn_above_limits(result, rule.power_limit, rule.ap_power_limit, 100 * LIMIT_SLACK, _ABOVE_LIMIT)
+        limits = Limits(rule.power_limit, rule.ap_power_limit, rule.total_power_limit)
+        limits.warn_if_passed(result, 100 * LIMIT_SLACK, _ABOVE_LIMIT)
         return result
 
     @property
@@ -277,12 +284,13 @@ class Solution(_Precoding[bool, float, int, str]):
         power, served = self.antenna_power, np.asarray(self.served.any(axis=0))
         users = "" if served.all() else f"users_served={served.sum()} of {len(served)}, "
         proven = "" if self.proven_best is None else f"proven_best={self.proven_best}, "
+        gap = "" if self.status in UNOPTIMISED else f", gap={self.gap:.1e}"
         kind = f"{self.optimum} optimum" if self.converged else "not converged"
         reached = f"{self.objective}={self.value:.5g} ({kind}), " if self.objective else self._local_note
         return (
             f"Solution(status={self.status!r}, {reached}"
             f"active_aps={len(self.active_aps)} of {len(self.antennas_per_ap)}, {proven}{users}"
-            f"total_power={power.sum():.4g} W, peak_antenna_power={power.max():.4g} W, gap={self.gap:.1e})"
+            f"total_power={power.sum():.4g} W, peak_antenna_power={power.max():.4g} W{gap})"
         )
 
 
@@ -369,7 +377,8 @@ def solution_of(outcome: Outcome, rules: tuple[Rule | None, ...] = ()) -> Soluti
         "objective": call.objective and call.objective.quantity,
         "receivers": call.receivers and call.receivers.as_receivers(),
     }
-    given: dict[str, Any] = {**output, "served": outcome.served, "status": outcome.statuses, "clusters": None}
+    given: dict[str, Any] = {**output, "served": outcome.served, "status": outcome.statuses}
+    given["clusters"] = given["is_local"] = None
     if call.receivers and call.clusters is not None:
         of_users = call.receivers.for_users(call.clusters, -2)
         given["clusters"] = np.broadcast_to(of_users, (len(outcome.statuses), *of_users.shape[1:]))

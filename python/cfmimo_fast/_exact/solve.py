@@ -30,6 +30,7 @@ def solve(
     threads: int | None = None,
     power_limit: Any = None,
     ap_power_limit: Any = None,
+    total_power_limit: float | None = None,
     minimize: Minimize = "amplifiers",
     max_sets: int | None = None,
     power_model: PowerModel = PAPER_MODEL,
@@ -67,6 +68,7 @@ def solve(
         power_limit: Watts per antenna, summed over subcarriers: a scalar or (N,).
         ap_power_limit: Watts for all of an AP's antennas together: a scalar or (L,).
             A zero in either switches that antenna or AP off.
+        total_power_limit: Watts for all APs together, in place of ``ap_power_limit``.
         minimize: "amplifiers" is solved exactly. "network" also counts the APs and circuits that are on,
             by a search that is never worse. "transmit" is the transmit power, whatever the model.
         max_sets: With "network", the most sets of APs to try, though a first descent is always completed.

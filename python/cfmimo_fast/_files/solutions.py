@@ -17,6 +17,7 @@ from .._exact.fields import KEYS, PER_ITEM, SHARED, Fields, GapScope, Item, item
 from .._exact.rule import Rule
 from .._exact.solution import BatchSolution, Solution
 from .._options import Processing
+from .._radio.power import ARRAY_HINT
 from .._radio.receivers import ReceiverLayout, layout_of
 from .._util.arrays import sum_per_ap
 from .._util.atomic import atomic_path, check_writable
@@ -60,7 +61,9 @@ def check_result_path(path: FilePath) -> None:
 def write_result(path: FilePath, solution: Solution | BatchSolution, extras: Mapping[str, Any]) -> None:
     check_result_path(path)
     if not isinstance(solution, Solution | BatchSolution):
-        raise ValueError(f"solution must be a Solution or a BatchSolution, not {type(solution).__name__}")
+        raise ValueError(
+            f"solution must be a Solution or a BatchSolution, not {type(solution).__name__}{ARRAY_HINT}"
+        )
     if is_mat(path) and solution.precoder.nbytes > LARGEST_MAT_VARIABLE:
         raise ValueError(f"{os.fspath(path)}: a .mat file cannot hold a precoder of over 2 GiB; use .npz")
     contents = {**_contents(solution), **extras}
@@ -207,6 +210,7 @@ def _rule_contents(rules: Sequence[Rule | None]) -> dict[str, Any]:
     return {
         "rule_processing": present[0].processing,
         "rule_average_power": present[0].average_power,
+        "rule_total_power_limit": present[0].total_power_limit,
         "rule_has_covariances": present[0].error_covariance.ndim == 4,
         "rule_present": [rule is not None for rule in rules],
         "rule_mixing": np.concatenate([np.zeros(1), *(rule.mixing for rule in present)]),  # never empty
@@ -230,6 +234,11 @@ def _read_rules(file: ArrayFile, num_items: int, sizes: Mapping[str, int]) -> tu
     }
     ends = np.cumsum(read("rule_mixing_size", (count,), np.int64))
     mixings = np.split(read("rule_mixing", (1 + int(ends.max(initial=0)),), complex)[1:], ends[:-1])
-    make = partial(Rule, processing, average_power=average)
+    total = (
+        float(read("rule_total_power_limit", (), float))
+        if "rule_total_power_limit" in file.variables
+        else np.inf
+    )
+    make = partial(Rule, processing, average_power=average, total_power_limit=total)
     rules = (make(mixing=mixings[i], **{name: arrays[name][i] for name in arrays}) for i in range(count))
     return tuple(next(rules) if has_one else None for has_one in present)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._options import PAPER_MODEL, Method, Minimize, read_settings
 from .._radio.grid import link_targets
-from .._radio.power import LIMIT_SLACK, PowerModel, against_limits
+from .._radio.power import LIMIT_SLACK, PowerModel
 from .._radio.statistics import CovarianceStatistics, KroneckerStatistics, Statistics
 from .._util.checks import ap_power_limits, positive_number, power_limits, whole_number
 from .._util.errors import ConvergenceWarning, out_of_memory
@@ -31,13 +31,16 @@ def plan(
     threshold: float | None = None,
     power_limit: Any = None,
     ap_power_limit: Any = None,
+    total_power_limit: float | None = None,
     minimize: Minimize = "amplifiers",
     power_model: PowerModel = PAPER_MODEL,
     max_sets: int | None = None,
 ) -> Plan:
     """Choose the active APs and their powers from the channel's statistics alone.
 
-    This solves the problem of `solve` in the limit of many antennas, users and subcarriers.
+    This solves the problem of `solve` in the limit of many antennas, users and subcarriers. Like `solve`, it
+    takes every channel for the truth, so on estimates its users miss their targets. For those, design with
+    `solve_sinr` on the ``estimate`` of the statistics.
 
     Args:
         statistics: `KroneckerStatistics` for one power per AP, or `CovarianceStatistics` for one per antenna.
@@ -55,6 +58,7 @@ def plan(
         power_limit: Watts that no antenna's mean power may pass: a scalar or (N,).
         ap_power_limit: Watts that the mean power of all of an AP's antennas may not pass: a scalar or (L,).
             A zero in either switches that antenna or AP off.
+        total_power_limit: The same for all APs together, in place of ``ap_power_limit``.
         minimize: "amplifiers"; "network", to choose the APs by all that they and their links draw; or
             "transmit", the transmit power, whatever the model.
         power_model: What amplifiers, APs, circuits and links consume.
@@ -119,6 +123,7 @@ def plan(
         _ap_limits=ap_limits,
         _served_share=1.0 if served is None else float(served.mean()),
         _served_shares=served_shares,
+        _total_limit=settings.total_power_limit,
         _minimizes_transmit=minimize == "transmit",
     )
     if not result.converged:
@@ -137,8 +142,8 @@ def _too_large(statistics: Statistics) -> MemoryError:
 
 
 def _shortfall(result: Plan, tol: float) -> str:
-    highest = [ratio.max() for *_, ratio in against_limits(result, result._limits, result._ap_limits)]
-    excess = max(highest, default=0.0) - 1
+    highest = result._all_limits.highest_ratio(result.antenna_power, result.antennas_per_ap)
+    excess = highest - 1
     passed = ", within its limits" if highest else ""
     if excess > LIMIT_SLACK:
         passed = f" and a power {excess:.2g} of its limit too high"

@@ -7,10 +7,10 @@ import numpy as np
 
 from .._exact.native import core
 from .._options import Settings
+from .._radio.limits import Limits
 from .._radio.statistics import KroneckerStatistics, Statistics
 from .._util.arrays import Floats, Integers, sum_per_ap
 from .._util.errors import InfeasibleError, backoff_error, unproved
-from .._util.spelling import spelt
 from .call import PlanCall, plan_call
 from .feasibility import AntennaSupply
 from .loads import Load
@@ -116,6 +116,5 @@ class Planner:
                 )
             )
         call = self._call
-        kinds = ("antenna", "power_limit", call.power_limit), ("AP", "ap_power_limit", call.ap_power_limit)
-        kept = (f"every {sender} within {spelt(name)}" for sender, name, limit in kinds if limit is not None)
-        raise backoff_error(f"no plan keeps {' and '.join(kept)}", output["backoff_db"])
+        limits = Limits(call.power_limit, call.ap_power_limit, call.settings.total_power_limit)
+        raise backoff_error(f"no plan keeps {limits.spelt_out()}", output["backoff_db"])

@@ -10,13 +10,14 @@ from .._channels.intake import channel_array
 from .._exact.solution import BatchSolution, Solution
 from .._exact.solve import precode_with_weights
 from .._options import OnInfeasible, read_settings
-from .._radio.power import LIMIT_SLACK, Consumption, PowerModel, prices, warn_above_limits
+from .._radio.limits import Limits
+from .._radio.power import LIMIT_SLACK, Consumption, PowerModel, prices
 from .._util.arrays import Booleans, Floats, Integers, sum_per_ap
 from .._util.warn import warn_caller
 from .loads import user_rates_of
 
 _ABOVE_LIMIT = (
-    "{count} {sender} powers pass the plan's limit on this channel: {sender} {index} sends {power:.4g} W of "
+    "{count} {sender} powers pass the plan's limit on this channel: {worst} sends {power:.4g} W of "
     "{limit:.4g} W. A plan limits only the mean power; plan with a lower {keyword}, or use solve"
 )
 
@@ -57,6 +58,8 @@ class Plan:
     # And those of release 0.2.0 lack these.
     _served_shares: Floats | None = field(default=None, repr=False)
     _minimizes_transmit: bool = field(default=False, repr=False)
+    # And those of release 0.3.0 lack this.
+    _total_limit: float | None = field(default=None, repr=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # For the transmit power, release 0.3.0 stored a model of ideal amplifiers beside the user's.
@@ -120,7 +123,7 @@ class Plan:
             dtype: As in `solve`.
 
         Returns:
-            A solution on all N antennas that meets the plan's targets exactly.
+            A solution on all N antennas that meets the plan's targets exactly, if the channel is the true one.
 
         Warns:
             PowerLimitWarning: On this channel an antenna or an AP passes the plan's limit.
@@ -152,7 +155,7 @@ class Plan:
                 f"the plan's powers and choices assume {planned} subcarriers, but this channel has {given}; "
                 "give num_subcarriers to plan"
             )
-        warn_above_limits(solution, self._limits, self._ap_limits, LIMIT_SLACK, _ABOVE_LIMIT)
+        self._all_limits.warn_if_passed(solution, LIMIT_SLACK, _ABOVE_LIMIT)
         return solution
 
     def _check_users(self, shape: tuple[int, ...]) -> None:
@@ -162,6 +165,10 @@ class Plan:
                 f"channel has shape {tuple(shape)}, but the plan is for {num_users} users; "
                 "the axes must be (Q, K, N): subcarriers, users, antennas"
             )
+
+    @property
+    def _all_limits(self) -> Limits:
+        return Limits(self._limits, self._ap_limits, self._total_limit)
 
     @property
     def _serving(self) -> Booleans:

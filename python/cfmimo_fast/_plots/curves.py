@@ -1,25 +1,20 @@
 """Means with confidence bands, from a study's summary."""
 
 import textwrap
-from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._study.keys import SYMBOLS, known_name
+from .._study.keys import known_name
 from .._study.measurement import STATUSES
 from .._study.result import SweepResult
-from .._study.tables import Table, cell, select
-from .._util.extras import require
-from .canvas import new_figure
+from .._study.tables import Table, select
+from .panels import figure_of_panels, groups, legend_beside, line_styles, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-PANELS_PER_ROW = 3
-MOST_LEGEND_ENTRIES = 20
-LONGEST_TEXT = 48
 LETTERS_PER_INCH = 17
 AXIS_LABELS = {
     "num_aps": "APs, L",
@@ -48,6 +43,7 @@ AXIS_LABELS = {
     "gap": "Relative duality gap",
     "iterations": "Iterations",
     "rate": "Mean rate on the true channel (bit/s/Hz)",
+    "hardening_rate": "Mean rate by the hardening bound (bit/s/Hz)",
     "shortfall_db": "Worst user's shortfall (dB)",
     "served_users": "Users served",
     "fronthaul_load": "Channel coefficients on the fronthaul",
@@ -104,67 +100,27 @@ def curves_figure(
     summary: Table, x: str, label: str, *, curves: list[str], panels: list[str], note: str = ""
 ) -> "Figure":
     """A panel for each value of the ``panels`` columns, and in it a curve for each value of ``curves``."""
-    groups = _groups(summary, panels)
-    columns = min(len(groups), PANELS_PER_ROW)
-    rows = -(-len(groups) // columns)
-    figure = new_figure(3.8 + 2.8 * columns, 0.8 + 3.2 * rows)
-    names = list(_groups(summary, curves))
-    styles = dict(zip(names, _styles(len(names), may_coincide=curves == ["method"]), strict=True))
+    of_panels = groups(summary, panels)
+    figure, all_axes = figure_of_panels(list(of_panels), AXIS_LABELS.get(x, x), label)
+    names = list(groups(summary, curves))
+    styles = dict(zip(names, line_styles(len(names), may_coincide=curves == ["method"]), strict=True))
     handles = {}
-    for index, (title, panel) in enumerate(groups.items()):
-        first = figure.axes[0] if index else None
-        axes = figure.add_subplot(rows, columns, index + 1, sharex=first, sharey=first)
-        for name, curve in _groups(panel, curves).items():
+    for axes, panel in zip(all_axes, of_panels.values(), strict=True):
+        for name, curve in groups(panel, curves).items():
             handles[name] = _draw_curve(axes, curve, x, styles[name])
         _scale_axis(axes, summary[x])
-        axes.set(xlabel=AXIS_LABELS.get(x, x), ylabel="" if index % columns else label)
-        axes.set_title(_literal(title), fontsize="medium")
-        axes.grid(alpha=0.3)
     if curves:
-        shown = list(handles)[:: -(-len(handles) // MOST_LEGEND_ENTRIES)]
-        entries = [handles[name] for name in shown], [_literal(name) for name in shown]
-        figure.legend(*entries, loc="outside right upper", frameon=False, fontsize="small")
+        legend_beside(figure, handles)
     caption = textwrap.fill(f"{_caption(summary)} {note}", int(LETTERS_PER_INCH * figure.get_figwidth()))
     figure.supxlabel(caption, fontsize="x-small", color="0.3")
     return figure
-
-
-def _groups(summary: Table, names: list[str]) -> dict[str, Table]:
-    rows: dict[tuple[Any, ...], list[int]] = {}
-    for row in range(len(summary["mean"])):
-        rows.setdefault(tuple(summary[name][row] for name in names), []).append(row)
-    return {
-        ", ".join(map(_value_name, names, values)): select(summary, chosen) for values, chosen in rows.items()
-    }
-
-
-def _value_name(name: str, value: Any) -> str:
-    return str(value) if name == "method" else f"{SYMBOLS.get(name, name)}={cell(value)}"
-
-
-def _literal(text: str) -> str:
-    """Short enough to leave room for the curves, and not read as a formula."""
-    text = text if len(text) <= LONGEST_TEXT else text[:LONGEST_TEXT] + "..."
-    return text.replace("$", r"\$")
-
-
-def _styles(count: int, *, may_coincide: bool) -> list[dict[str, Any]]:
-    """Dashes keep a curve visible through another that lies on it."""
-    colormaps = require("matplotlib", "plot").colormaps
-    few = colormaps["tab10"].colors
-    colours = few[:count] if count <= len(few) else colormaps["viridis"](np.linspace(0, 0.9, count))
-    dashes = cycle(["-", "--", ":", "-."] if may_coincide else ["-"])
-    return [
-        {"color": colour, "linestyle": next(dashes), "marker": marker, "markersize": 3.5, "linewidth": 1.3}
-        for colour, marker in zip(colours, cycle("os^Dv"))
-    ]
 
 
 def _draw_curve(axes: "Axes", curve: Table, x: str, style: dict[str, Any]) -> Any:
     numeric, colour = curve[x].dtype != object, style["color"]
     if numeric:
         curve = select(curve, np.argsort(curve[x]))
-    place = curve[x] if numeric else np.array([_literal(text) for text in curve[x]])
+    place = curve[x] if numeric else np.array([literal(text) for text in curve[x]])
     mean, low, high = curve["mean"], curve["low"], curve["high"]
     if numeric and np.isfinite(low).sum() > 1:
         axes.fill_between(place, low, high, color=colour, alpha=0.2, linewidth=0)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._radio.power import Allocation
+from .._radio.power import ARRAY_HINT, Allocation
 from .._util.arrays import Floats, Integers, sum_per_ap
 from .canvas import figure_and_axes
 
@@ -59,7 +59,7 @@ def plot_antenna_power(
 
 def _check_single(solution: Allocation, name: str) -> None:
     if not hasattr(solution, "antenna_power"):
-        raise ValueError(f"{name} must be a Solution or a Plan, not {type(solution).__name__}")
+        raise ValueError(f"{name} must be a Solution or a Plan, not {type(solution).__name__}{ARRAY_HINT}")
     if solution.antenna_power.ndim > 1:
         raise ValueError(f"{name} is a batch; pick one item, such as batch[0]")
 

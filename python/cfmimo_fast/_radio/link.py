@@ -46,19 +46,34 @@ def hardening_sinr(
     error_covariance: Any,
     counts: Integers,
 ) -> Floats:
+    error = None
+    if error_covariance is not None:
+        links = _product_shape(rows, precoder)
+        array, (antennas, users) = as_error_array(error_covariance), precoder.shape[-2:]
+        implied = implied_counts(array, users, antennas, links[:-2]) if len(counts) == 1 else None
+        counts = counts if implied is None else implied
+        error, spoilt = estimation_error(
+            array, np.broadcast_to(rows, (*links, antennas)), np.broadcast_to(served, links), counts
+        )
+        _refuse_spoilt(spoilt, links[:-2])
+    return checked_hardening_sinr(rows, precoder, served, noise_power, error, counts)
+
+
+def checked_hardening_sinr(
+    rows: NDArray[Any],
+    precoder: NDArray[Any],
+    served: Booleans,
+    noise_power: Any,
+    error: NDArray[Any] | None,
+    counts: Integers,
+) -> Floats:
+    """With an error as `estimation_error` gives it."""
     gain, interference = _received(rows, precoder, served)
     served = np.broadcast_to(served, gain.shape)
     disturbance = interference + noise_powers(noise_power, gain.shape, served)
-    leakage: Floats | float = 0.0
-    if error_covariance is not None:
-        array, (antennas, users) = as_error_array(error_covariance), precoder.shape[-2:]
-        implied = implied_counts(array, users, antennas, gain.shape[:-2]) if len(counts) == 1 else None
-        counts = counts if implied is None else implied
-        error, spoilt = estimation_error(
-            array, np.broadcast_to(rows, (*gain.shape, antennas)), served, counts
-        )
-        _refuse_spoilt(spoilt, gain.shape[:-2])
-        leakage = mean_leakage(error, precoder.astype(complex, copy=False), served, counts)
+    leakage = (
+        0.0 if error is None else mean_leakage(error, precoder.astype(complex, copy=False), served, counts)
+    )
     return hardening_bound(gain, disturbance, leakage, served)
 
 
@@ -81,7 +96,8 @@ def _received(rows: NDArray[Any], precoder: NDArray[Any], served: Booleans) -> t
     return gain_and_interference(_product(rows, precoder, served))
 
 
-def _product(rows: NDArray[Any], precoder: NDArray[Any], served: Booleans) -> Complexes:
+def _product_shape(rows: NDArray[Any], precoder: NDArray[Any]) -> tuple[int, ...]:
+    """(..., Q, K)"""
     subcarriers, antennas, users = precoder.shape[-3:]
     shape = (1, *rows.shape) if rows.ndim == 2 else rows.shape
     batches_fit = all(
@@ -90,6 +106,11 @@ def _product(rows: NDArray[Any], precoder: NDArray[Any], served: Booleans) -> Co
     if shape[-3:] != (subcarriers, users, antennas) or not batches_fit:
         expected = (*precoder.shape[:-2], users, antennas)
         raise ValueError(f"channel has shape {rows.shape}, but this precoder is for shape {expected}")
+    return (*np.broadcast_shapes(shape[:-3], precoder.shape[:-3]), subcarriers, users)
+
+
+def _product(rows: NDArray[Any], precoder: NDArray[Any], served: Booleans) -> Complexes:
+    _product_shape(rows, precoder)
     rows = np.asarray(rows, dtype=complex)
     if not served.all():
         rows = np.where(served[..., None], rows, 0)

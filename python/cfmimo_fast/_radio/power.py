@@ -1,18 +1,17 @@
 """What a precoder consumes."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._util.arrays import Floats, Integers, first_index, sum_per_ap
+from .._util.arrays import Floats, Integers, sum_per_ap
 from .._util.checks import WATTS_HINT, positive_array
-from .._util.errors import PowerLimitWarning
 from .._util.spelling import spelt
-from .._util.warn import warn_caller
 
+ARRAY_HINT = "; cf.as_solution makes one from a precoder of your own"
 LIMIT_SLACK = 1e-9
 """How far, relatively, a power may pass a limit and still count as within it."""
 
@@ -158,7 +157,7 @@ class PowerModel:
         """What a solution or a batch consumes, or what a plan is predicted to.
 
         Args:
-            solution: A `Solution`, a `BatchSolution` or a `Plan`.
+            solution: A `Solution`, a `BatchSolution` or a `Plan`. `as_solution` makes one from an array.
 
         Examples:
             >>> drop = cf.Scenario().draw(seed=0)
@@ -166,6 +165,10 @@ class PowerModel:
             >>> round(cf.PowerModel().consumption(solution).network)
             164
         """
+        if not hasattr(solution, "antenna_power"):
+            raise ValueError(
+                f"solution must be a Solution or a Plan, not {type(solution).__name__}{ARRAY_HINT}"
+            )
         power, counts = solution.antenna_power, solution.antennas_per_ap
         price = prices(self, counts)
         antennas_on = sum_per_ap(power > 0, counts)
@@ -195,6 +198,8 @@ def _fronthaul_power(price: Prices, solution: Any) -> Floats:
         raise ValueError(f"p_link and p_traffic need a solution or a plan, not {type(solution).__name__}")
     rates = solution.user_rates if price.traffic.any() else np.zeros(1)
     if rates is None:
+        if np.any(getattr(solution, "status", None) == "given"):
+            raise ValueError("p_traffic needs the users' rates; give user_rates to as_solution")
         raise ValueError(
             "p_traffic needs the users' rates, which release 0.2.0 and earlier did not store with a "
             "zero-forcing result; solve it again"
@@ -233,36 +238,3 @@ def _per_ap(model: PowerModel, name: str, antennas_per_ap: Integers) -> Floats:
             f"APs (is {spelt('antennas_per_ap')} set?)"
         )
     return np.full(len(antennas_per_ap), value)
-
-
-def against_limits(
-    allocation: Allocation, limits: Floats | None, ap_limits: Floats | None
-) -> Iterator[tuple[str, str, Floats, Floats, Floats]]:
-    """For each kind of limit that is set: who sends, its keyword, the powers, the limits and their ratios."""
-    for sender, keyword, limit in (("antenna", "power_limit", limits), ("AP", "ap_power_limit", ap_limits)):
-        if limit is None:
-            continue
-        power = allocation.antenna_power
-        if sender == "AP":
-            power = sum_per_ap(power, allocation.antennas_per_ap)
-        ratio = power / np.where(limit > 0, limit, np.inf)  # a limit of zero has left no weight there
-        yield sender, keyword, power, limit, ratio
-
-
-def warn_above_limits(
-    allocation: Allocation, limits: Floats | None, ap_limits: Floats | None, slack: float, message: str
-) -> None:
-    """Warn if a plan or a rule passes its limits on a later channel. ``message`` is a format string."""
-    for sender, keyword, power, limit, ratio in against_limits(allocation, limits, ap_limits):
-        if ratio.max() > 1 + slack:
-            worst = first_index(ratio == ratio.max())
-            text = message.format(
-                sender=sender,
-                keyword=spelt(keyword),
-                count=np.count_nonzero(ratio > 1 + slack),
-                index=worst[-1],
-                power=power[worst],
-                limit=limit[worst[-1]],
-                ratio=ratio[worst],
-            )
-            warn_caller(text, PowerLimitWarning)

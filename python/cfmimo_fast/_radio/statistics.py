@@ -4,14 +4,62 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._channels.channel import with_aps
 from .._channels.intake import channel_array
 from .._util.arrays import Booleans, Complexes, Floats, Integers, adjoint, ap_columns, as_numeric, first_index
-from .._util.checks import antenna_counts, positive_array
+from .._util.checks import antenna_counts, gain_matrix, positive_number, whole_number
+from .._util.seeds import Seed, Stream, generator, seed_words
+from .estimation import Estimate, mmse_estimate
+from .fading import rayleigh_channel
 from .grid import booleans
-from .statistics_matrices import read_only, semidefinite, stack_padded
+from .pilots import checked_pilots
+from .statistics_matrices import read_only, semidefinite, square_root, stack_padded
 
 
-class KroneckerStatistics:
+class _Statistics:
+    """What both kinds of statistics have."""
+
+    _counts: Integers
+    _served: Booleans | None = None
+
+    @property
+    def antennas_per_ap(self) -> Integers:
+        return self._counts
+
+    def estimate(self, num_samples: int, pilot_snr: float, pilots: Any = None, seed: Seed = 0) -> Estimate:
+        """Draw Rayleigh fading with these statistics, and its MMSE estimates.
+
+        A design of `solve_sinr` or `maximize` on them needs no channel, and `Solution.precode` applies it to
+        real estimates that have the same pilots.
+
+        Args:
+            num_samples: How many independent channels. They take the place of subcarriers.
+            pilot_snr: Linear, for a link of gain 1: the pilot's power times its length, over the noise power.
+                The pilot noise has the variance ``1 / pilot_snr``.
+            pilots: (K,) each user's pilot, from zero, as from `assign_pilots`. None is one pilot a user.
+            seed: As in `Scenario.draw`.
+
+        Examples:
+            >>> statistics = cf.Scenario(num_users=6).draw(seed=0).statistics
+            >>> statistics.estimate(500, pilot_snr=1e12).channel.shape
+            (500, 6, 64)
+        """
+        samples, words = whole_number(num_samples, "num_samples"), seed_words(seed)
+        noise_variance = 1 / positive_number(pilot_snr, "pilot_snr")
+        covariance, counts = self._covariance(), self._counts
+        sent = checked_pilots(pilots, len(covariance))
+        roots = [square_root(covariance[:, ap, :count, :count]) for ap, count in enumerate(counts)]
+        channel = with_aps(rayleigh_channel(generator(words, Stream.SAMPLES), roots, samples), counts)
+        return mmse_estimate(
+            generator(words, Stream.PILOT_NOISE), channel, covariance, counts, sent, noise_variance
+        )
+
+    def _covariance(self) -> Complexes:
+        """(K, L, M, M), padded with zeros."""
+        raise NotImplementedError
+
+
+class KroneckerStatistics(_Statistics):
     """The paper's model: every user sees the same antenna correlation at an AP.
 
     User k's row block at AP l has ``E[h^H h] = gain[k, l] * correlation[l]``.
@@ -32,12 +80,8 @@ class KroneckerStatistics:
         array([4, 4, 4])
     """
 
-    _served: Booleans | None = None
-
     def __init__(self, gain: Any, correlation: Any) -> None:
-        gains = positive_array(gain, "gain", allow_zero=True)
-        if gains.ndim != 2 or gains.size == 0:
-            raise ValueError(f"gain has shape {gains.shape}; it must be (K, L): users, APs")
+        gains = gain_matrix(gain)
         num_aps = gains.shape[1]
         given, counts = stack_padded(correlation, "correlation", depth=1)
         if given.ndim > 3 or given.shape[:-2] not in ((), (num_aps,)):
@@ -85,15 +129,14 @@ class KroneckerStatistics:
     def correlation(self) -> tuple[Complexes, ...]:
         return _unpadded(self._matrices, self._counts)
 
-    @property
-    def antennas_per_ap(self) -> Integers:
-        return self._counts
+    def _covariance(self) -> Complexes:
+        return np.asarray(self._gain[..., None, None] * self._matrices)
 
     def __repr__(self) -> str:
         return f"KroneckerStatistics({len(self._gain)} users, antennas_per_ap={self._counts.tolist()})"
 
 
-class CovarianceStatistics:
+class CovarianceStatistics(_Statistics):
     """One covariance per user and AP: the usual model in this field, which includes the paper's.
 
     Args:
@@ -110,8 +153,6 @@ class CovarianceStatistics:
         >>> cf.CovarianceStatistics([one_user]).covariance.shape
         (1, 2, 4, 4)
     """
-
-    _served: Booleans | None = None
 
     def __init__(self, covariance: Any, *, antennas_per_ap: Any = None) -> None:
         given, sizes = stack_padded(covariance, "covariance", depth=2)
@@ -156,9 +197,8 @@ class CovarianceStatistics:
     def covariance(self) -> Complexes:
         return self._matrices
 
-    @property
-    def antennas_per_ap(self) -> Integers:
-        return self._counts
+    def _covariance(self) -> Complexes:
+        return self._matrices
 
     def __repr__(self) -> str:
         return f"CovarianceStatistics({len(self._matrices)} users, antennas_per_ap={self._counts.tolist()})"

@@ -1,5 +1,7 @@
 """Where APs and users stand."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._util.arrays import Floats
@@ -14,29 +16,37 @@ def grid_sites(rng: np.random.Generator, count: int, grid_size: int, side: float
     return np.asarray((np.stack(np.divmod(cells, grid_size), axis=-1) + 0.5) * (side / grid_size))
 
 
-def uniform_users(rng: np.random.Generator, count: int, side: float, aps: Floats, clearance: float) -> Floats:
-    """Positions that are uniform over the part of the square at least ``clearance`` from every AP."""
-    users = np.empty((0, 2))
-    for _ in range(_MAX_ROUNDS + count):
-        candidates = rng.uniform(0, side, (_CANDIDATES, 2))
-        users = np.concatenate([users, candidates[distances(candidates, aps).min(axis=1) >= clearance]])
-        if len(users) >= count:
-            return users[:count]
-    raise ValueError(
-        f"min_distance={clearance:g} m leaves no room for users in a square of area_side={side:g} m"
-    )
+class Area(NamedTuple):
+    """A square with a corner at the origin, in metres."""
 
+    side: float
+    wraps_around: bool
+    ap_height: float
 
-def distances(users: Floats, aps: Floats) -> Floats:
-    """(K, L) metres."""
-    return np.asarray(np.hypot(*_offsets(users, aps)))
+    def uniform_users(self, rng: np.random.Generator, count: int, aps: Floats, clearance: float) -> Floats:
+        """Positions that are uniform over the part of the square at least ``clearance`` from every AP."""
+        users = np.empty((0, 2))
+        for _ in range(_MAX_ROUNDS + count):
+            candidates = rng.uniform(0, self.side, (_CANDIDATES, 2))
+            users = np.concatenate(
+                [users, candidates[self.distances(candidates, aps).min(axis=1) >= clearance]]
+            )
+            if len(users) >= count:
+                return users[:count]
+        raise ValueError(
+            f"min_distance={clearance:g} m leaves no room for users in a square of area_side={self.side:g} m"
+        )
 
+    def distances(self, users: Floats, aps: Floats) -> Floats:
+        """(K, L) metres."""
+        return np.asarray(np.hypot(np.hypot(*self._offsets(users, aps)), self.ap_height))
 
-def bearings(users: Floats, aps: Floats) -> Floats:
-    """(K, L) radians from the x axis, which is the broadside of every array."""
-    east, north = _offsets(users, aps)
-    return np.asarray(np.arctan2(north, east))
+    def bearings(self, users: Floats, aps: Floats) -> Floats:
+        """(K, L) radians from the x axis, which is the broadside of every array."""
+        east, north = self._offsets(users, aps)
+        return np.asarray(np.arctan2(north, east))
 
-
-def _offsets(users: Floats, aps: Floats) -> tuple[Floats, Floats]:
-    return users[:, :1] - aps[:, 0], users[:, 1:] - aps[:, 1]
+    def _offsets(self, users: Floats, aps: Floats) -> Floats:
+        """(2, K, L) from each AP, or from its nearest copy."""
+        offsets = users.T[:, :, None] - aps.T[:, None, :]
+        return offsets - self.side * np.round(offsets / self.side) if self.wraps_around else offsets

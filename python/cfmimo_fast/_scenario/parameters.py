@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._util.arrays import first_index
-from .._util.checks import choice, positive_number, real_array, whole_number
+from .._util.checks import boolean, choice, positive_number, real_array, whole_number
 
 _LARGEST_DB = 1000  # beyond this, a linear value was given
 
@@ -18,7 +18,6 @@ def plain_values(given: Any) -> dict[str, Any]:
     antennas = _antennas(given.antennas_per_ap)
     aps = _positions(given.ap_positions, "ap_positions")
     users = _positions(given.user_positions, "user_positions")
-    fading = given.fading.lower() if isinstance(given.fading, str) else given.fading
     values = {
         "num_aps": _count(given.num_aps, "num_aps", ap_positions=aps, antennas_per_ap=antennas),
         "num_users": _count(given.num_users, "num_users", user_positions=users),
@@ -30,12 +29,16 @@ def plain_values(given: Any) -> dict[str, Any]:
         "gain_at_1m_db": _number(given.gain_at_1m_db, "gain_at_1m_db", _LARGEST_DB),
         "target_snr_db": _target_range(given.target_snr_db),
         "noise_dbm": _number(given.noise_dbm, "noise_dbm", _LARGEST_DB),
-        "fading": choice(fading, "fading", ("kronecker", "local_scattering")),
+        "fading": _choice(given.fading, "fading", ("kronecker", "local_scattering")),
+        "ap_placement": _choice(given.ap_placement, "ap_placement", ("grid", "uniform")),
+        "wrap_around": boolean(given.wrap_around, "wrap_around"),
         "correlation": _number(given.correlation, "correlation", 1),
     }
     for name, allow_zero, hint in (
         ("area_side", False, "it is in metres"),
         ("min_distance", False, "it is in metres"),
+        ("ap_height", True, "it is in metres"),
+        ("shadowing_distance", True, "it is in metres"),
         ("path_loss_exponent", True, "the paper's is 3.76"),
         ("shadowing_db", True, "it is a standard deviation"),
         ("angular_spread_deg", True, "it is a standard deviation"),
@@ -43,6 +46,10 @@ def plain_values(given: Any) -> dict[str, Any]:
     ):
         values[name] = positive_number(getattr(given, name), name, allow_zero=allow_zero, hint=hint)
     return values
+
+
+def _choice(value: Any, name: str, choices: tuple[str, ...]) -> Any:
+    return choice(value.lower() if isinstance(value, str) else value, name, choices)
 
 
 def _count(value: Any, name: str, **lists: Any) -> int:

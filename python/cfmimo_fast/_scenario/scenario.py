@@ -1,57 +1,29 @@
 """The parameters of a random deployment, and the drops that are drawn from them."""
 
-import enum
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from .._channels.channel import Channel, with_aps
+from .._radio import fading
+from .._radio.estimation import Estimate, mmse_estimate
+from .._radio.pilots import checked_pilots
 from .._radio.statistics import CovarianceStatistics, KroneckerStatistics, Statistics
 from .._radio.statistics_matrices import read_only, square_root
 from .._util.arrays import Complexes, Floats, Integers, first_index
 from .._util.checks import WATTS_HINT, positive_number, whole_number
-from . import fading, geometry
-from .estimation import Estimate, mmse_estimate
+from .._util.seeds import Seed, Stream, generator, seed_words
+from . import geometry
 from .parameters import Unset, plain_values
 
 Positions = Sequence[Sequence[float]] | Floats
 
 _PAPER_GRID_SIZE = 4
 _EIGHT = Unset(8)
-Seed = int | Sequence[int] | np.random.SeedSequence
-
-
-class Stream(enum.IntEnum):
-    """Each quantity has its own stream, so that changing one parameter leaves the others' draws alone."""
-
-    APS = 0
-    USERS = 1
-    SHADOWING = 2
-    TARGETS = 3
-    CHANNEL = 4
-    LATER_CHANNELS = 5
-    PILOT_NOISE = 6
-
-
-def _seed_words(seed: Seed) -> tuple[int, ...]:
-    """128 bits that stand for the seed. A SeedSequence is left unchanged."""
-    if not isinstance(seed, np.random.SeedSequence):
-        message = f"seed must be a non-negative integer, a sequence of them or a SeedSequence, not {seed!r}"
-        if seed is None or isinstance(seed, str):
-            raise ValueError(message)
-        try:
-            seed = np.random.SeedSequence(seed)
-        except (TypeError, ValueError):
-            raise ValueError(message) from None
-    return tuple(seed.generate_state(4).tolist())
-
-
-def _generator(words: tuple[int, ...], stream: Stream) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(words, spawn_key=(int(stream),))))
 
 
 @dataclass(frozen=True)
@@ -72,13 +44,18 @@ class Scenario:
         gain_at_1m_db: A link's gain is ``gain_at_1m_db - 10 * path_loss_exponent * log10(distance)``
             plus shadowing.
         path_loss_exponent: See ``gain_at_1m_db``.
-        shadowing_db: Standard deviation of the shadowing, which is independent between links.
+        shadowing_db: Standard deviation of the shadowing, which is independent between APs.
         target_snr_db: One target for all users, or the ``(lowest, highest)`` of a uniform draw in dB.
         noise_dbm: Noise power over all subcarriers together.
         fading: "kronecker", with exponential correlation, or "local_scattering".
         correlation: Kronecker fading: the correlation between adjacent antennas.
         angular_spread_deg: Local scattering: standard deviation of the paths' angles around the user's.
         antenna_spacing: Local scattering: wavelengths between the antennas of a line along the y axis.
+        ap_placement: "grid", or "uniform" over the square. ``ap_positions`` overrides it.
+        ap_height: Metres that the APs stand above the users. It counts in every distance.
+        wrap_around: Whether opposite edges of the square meet, so that no user is at an edge.
+        shadowing_distance: Metres between two users over which the correlation of their shadowing at an AP
+            halves. With zero it is independent.
 
     Examples:
         >>> cf.Scenario(antennas_per_ap=(4, 16, 8), num_users=2).num_aps
@@ -104,11 +81,17 @@ class Scenario:
     correlation: float = 0.7
     angular_spread_deg: float = 15.0
     antenna_spacing: float = 0.5
+    ap_placement: Literal["grid", "uniform"] = "grid"
+    ap_height: float = 0.0
+    wrap_around: bool = False
+    shadowing_distance: float = 0.0
 
     def __post_init__(self) -> None:
         # Plain numbers and tuples keep a scenario hashable, and equal to any other spelling of itself.
         for name, value in plain_values(self).items():
             object.__setattr__(self, name, value)
+        if self.grid_size is not None and self.ap_placement == "uniform":
+            raise ValueError("grid_size is for ap_placement='grid', and uniform APs have no grid")
         if self.grid_size is not None and self.ap_positions is None and self.grid_size**2 < self.num_aps:
             raise ValueError(f"grid_size={self.grid_size} has too few cells for num_aps={self.num_aps}")
 
@@ -122,14 +105,17 @@ class Scenario:
             >>> cf.Scenario(num_aps=4, num_users=2).draw(seed=0).channel.shape
             (256, 2, 32)
         """
-        words = _seed_words(seed)
+        words = seed_words(seed)
         aps = self._place_aps(words)
         users = self._place_users(words, aps)
-        shadowing = _generator(words, Stream.SHADOWING).standard_normal((self.num_users, self.num_aps))
-        path_loss_db = 10 * self.path_loss_exponent * np.log10(geometry.distances(users, aps))
+        shadowing = generator(words, Stream.SHADOWING).standard_normal((self.num_users, self.num_aps))
+        if self.shadowing_distance > 0:
+            apart = self._area._replace(ap_height=0.0).distances(users, users)
+            shadowing = square_root(2 ** (-apart / self.shadowing_distance)).real @ shadowing
+        path_loss_db = 10 * self.path_loss_exponent * np.log10(self._area.distances(users, aps))
         gain_db = self.gain_at_1m_db - path_loss_db + self.shadowing_db * shadowing
         lowest, highest = np.broadcast_to(self.target_snr_db, 2)
-        target_db = _generator(words, Stream.TARGETS).uniform(lowest, highest, self.num_users)
+        target_db = generator(words, Stream.TARGETS).uniform(lowest, highest, self.num_users)
         return Drop(
             self,
             read_only(aps),
@@ -141,18 +127,24 @@ class Scenario:
             words,
         )
 
+    @property
+    def _area(self) -> geometry.Area:
+        return geometry.Area(self.area_side, self.wrap_around, self.ap_height)
+
     def _place_aps(self, words: tuple[int, ...]) -> Floats:
         if self.ap_positions is not None:
             return np.array(self.ap_positions)
+        if self.ap_placement == "uniform":
+            return generator(words, Stream.APS).uniform(0, self.area_side, (self.num_aps, 2))
         grid_size = self.grid_size or max(_PAPER_GRID_SIZE, math.isqrt(self.num_aps - 1) + 1)
-        return geometry.grid_sites(_generator(words, Stream.APS), self.num_aps, grid_size, self.area_side)
+        return geometry.grid_sites(generator(words, Stream.APS), self.num_aps, grid_size, self.area_side)
 
     def _place_users(self, words: tuple[int, ...], aps: Floats) -> Floats:
         if self.user_positions is None:
-            rng = _generator(words, Stream.USERS)
-            return geometry.uniform_users(rng, self.num_users, self.area_side, aps, self.min_distance)
+            rng = generator(words, Stream.USERS)
+            return self._area.uniform_users(rng, self.num_users, aps, self.min_distance)
         users = np.array(self.user_positions)
-        too_near = geometry.distances(users, aps) < self.min_distance
+        too_near = self._area.distances(users, aps) < self.min_distance
         if too_near.any():
             user, ap = first_index(too_near)
             raise ValueError(f"user {user} is nearer to AP {ap} than min_distance={self.min_distance:g} m")
@@ -185,7 +177,7 @@ class Drop:
     @cached_property
     def channel(self) -> Channel:
         """(Q, K, N) channel of the first coherence interval, drawn when first read. It knows its APs."""
-        return self._fade(_generator(self._seed, Stream.CHANNEL))
+        return self._fade(generator(self._seed, Stream.CHANNEL))
 
     def draw_channel(self, seed: Seed) -> Channel:
         """(Q, K, N) channel of another coherence interval, independent of every other seed's and drop's.
@@ -198,16 +190,20 @@ class Drop:
             >>> np.stack([drop.draw_channel(seed) for seed in range(3)]).shape
             (3, 256, 8, 64)
         """
-        return self._fade(_generator(self._seed + _seed_words(seed), Stream.LATER_CHANNELS))
+        return self._fade(generator(self._seed + seed_words(seed), Stream.LATER_CHANNELS))
 
-    def estimate(self, pilot_power: float = 0.1, num_pilots: int | None = None, seed: Seed = 0) -> Estimate:
+    def estimate(
+        self, pilot_power: float = 0.1, num_pilots: int | None = None, seed: Seed = 0, *, pilots: Any = None
+    ) -> Estimate:
         """MMSE estimates of one coherence interval from uplink pilots, and their error covariance.
 
         Args:
             pilot_power: Watts that each user sends, over all subcarriers together.
-            num_pilots: The number of orthogonal pilots, and their length in symbols. User k sends pilot
-                ``k % num_pilots``. None is one pilot a user.
+            num_pilots: The number of orthogonal pilots, and their length in symbols. None is as many as
+                ``pilots`` counts up to, or else one pilot a user.
             seed: Zero estimates `channel`, and any other ``draw_channel(seed)``, with its own pilot noise.
+            pilots: (K,) each user's pilot, from zero, as from `assign_pilots`. By default user k sends pilot
+                ``k % num_pilots``, wherever they stand.
 
         Examples:
             >>> estimate = cf.Scenario(num_users=6).draw(seed=0).estimate(pilot_power=0.1, num_pilots=3)
@@ -215,15 +211,16 @@ class Drop:
             ((256, 6, 64), (6, 8, 8, 8))
         """
         power = positive_number(pilot_power, "pilot_power", hint=WATTS_HINT)
-        num_users = len(self.gain)
-        length = num_users if num_pilots is None else whole_number(num_pilots, "num_pilots")
-        words = _seed_words(seed)
+        count = None if num_pilots is None else whole_number(num_pilots, "num_pilots")
+        sent = checked_pilots(pilots, len(self.gain), count)
+        length = count or int(sent.max()) + 1
+        words = seed_words(seed)
         return mmse_estimate(
-            _generator(self._seed + words, Stream.PILOT_NOISE),
-            self.channel if words == _seed_words(0) else self.draw_channel(seed),
+            generator(self._seed + words, Stream.PILOT_NOISE),
+            self.channel if words == seed_words(0) else self.draw_channel(seed),
             self._covariance(),
             self.antennas_per_ap,
-            np.arange(num_users, dtype=np.int64) % length,
+            sent,
             self.noise_power * self.scenario.num_subcarriers / (length * power),
         )
 
@@ -250,7 +247,7 @@ class Drop:
             shared = fading.exponential_correlation(scenario.correlation, max(counts))
             return [shared[:count, :count] for count in counts]
         each = fading.local_scattering_correlation(
-            geometry.bearings(self.user_positions, self.ap_positions),
+            scenario._area.bearings(self.user_positions, self.ap_positions),
             math.radians(scenario.angular_spread_deg),
             scenario.antenna_spacing,
             max(counts),

@@ -20,10 +20,9 @@ from .._util.spelling import spelling
 from .._util.warn import warn_caller
 from .._version import __version__
 from .keys import GRID_KEYS, POINT_KEYS, POWER_MODEL_KEYS, SCENARIO_KEYS, known_keys
-from .measurement import DELIVERY_METRICS, METRICS
+from .measurement import DELIVERY_METRICS, METRICS, USER_COLUMNS
 from .methods import Method, check_methods
-from .pilots import PILOT_KEYS, ScenarioWithPilots
-from .precoders import PRECODERS
+from .pilots import ASSIGNED, PILOT_KEYS, ScenarioWithPilots
 
 DEFAULT_METHODS = ("conventional", "plan", "exact")
 DEFAULT_DROPS = 100
@@ -31,6 +30,10 @@ MOST_POINTS = 10**6
 MOST_ROWS = 10**8
 # A description leaves out any other value that is at its default, so that earlier releases can read it.
 FIRST_MODEL_KEYS = ("p_max", "eta_max", "p_fixed", "p_circuit")
+LATER_POINT_DEFAULTS = {
+    name: getattr(ScenarioWithPilots, name)
+    for name in ("ap_placement", "ap_height", "wrap_around", "shadowing_distance", "pilots")
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,7 +52,7 @@ class Recipe:
         """Zero forcing for everyone on the true channel delivers its targets, and needs no such columns."""
         return isinstance(scenario, ScenarioWithPilots) or any(
             method.precoder in ("sinr", "rate")
-            or method.maximises
+            or not method.has_targets
             or method.options.get("on_infeasible") == "exclude"
             for method in self.methods
         )
@@ -80,10 +83,15 @@ class Study:
             left_out += ("value",)
         return tuple(name for name in METRICS if name not in left_out)
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Those between a row's status and its message."""
+        return (*self.metrics, *(name for mean, name in USER_COLUMNS.items() if mean in self.metrics))
+
     def description(self) -> dict[str, Any]:
         """The study as JSON data with its defaults spelt out, equal for any two spellings of one study."""
         keys = POINT_KEYS if isinstance(self.scenarios[0], ScenarioWithPilots) else SCENARIO_KEYS
-        fixed = [name for name in keys if name not in self.parameters]
+        fixed = {name: getattr(self.scenarios[0], name) for name in keys if name not in self.parameters}
         model = {
             name: value
             for name, value in dataclasses.asdict(self.power_models[0]).items()
@@ -93,17 +101,25 @@ class Study:
         description = {
             "seed": self.recipe.seed,
             "drops": self.drops,
-            "methods": {m.label: {"precoder": m.precoder, **m.options} for m in self.recipe.methods},
+            "methods": {method.label: method.description() for method in self.recipe.methods},
             "grid": {"parameters": self.parameters, "points": self.points},
-            "scenario": {name: getattr(self.scenarios[0], name) for name in fixed},
+            "scenario": {
+                name: value
+                for name, value in fixed.items()
+                if (name, value) not in LATER_POINT_DEFAULTS.items()
+            },
             "power_model": model,
         }
         return dict(json.loads(json.dumps(description)))
 
     def defaults(self) -> dict[str, Any]:
         """What a description means where it lacks an option that came after the first release."""
-        methods = {method.label: PRECODERS[method.precoder].defaults for method in self.recipe.methods}
-        return {"methods": methods, "power_model": dataclasses.asdict(PowerModel())}
+        methods = {method.label: method.entry.defaults for method in self.recipe.methods}
+        return {
+            "methods": methods,
+            "scenario": LATER_POINT_DEFAULTS,
+            "power_model": dataclasses.asdict(PowerModel()),
+        }
 
 
 def define_study(
@@ -125,8 +141,9 @@ def define_study(
     if len(given) * drops * len(methods) > MOST_ROWS:
         raise ValueError(f"a study has at most {MOST_ROWS:,} rows; ask for fewer drops or split the grid")
     named = {*fixed, *parameters}
-    if "num_pilots" in named and "pilot_power" not in named:
-        raise ValueError("num_pilots needs a pilot_power, without which the channel is known exactly")
+    for name in ("num_pilots", "pilots"):
+        if name in named and "pilot_power" not in named:
+            raise ValueError(f"{name} needs a pilot_power, without which the channel is known exactly")
     kind = ScenarioWithPilots if "pilot_power" in named else Scenario
     scenarios: dict[tuple[Any, ...], Scenario] = {}
     models = []
@@ -158,6 +175,17 @@ def _check_sizes(method: Method, scenario: Scenario) -> None:
                 users = layout_of(receivers, scenario.num_subcarriers, users).users
         except ValueError as error:
             raise ValueError(f"method {method.label!r}: {error}") from None
+    clusters = method.options.get("clusters")
+    if clusters == ASSIGNED and (not isinstance(scenario, ScenarioWithPilots) or users != scenario.num_users):
+        raise ValueError(
+            f"method {method.label!r}: assigned clusters follow the pilots, so they need a pilot_power "
+            "and users of one antenna"
+        )
+    if isinstance(clusters, list) and list(np.shape(clusters)) != [users, scenario.num_aps]:
+        raise ValueError(
+            f"method {method.label!r}: clusters has shape {np.shape(clusters)}, not (K, L) = "
+            f"{(users, scenario.num_aps)}"
+        )
     for name in ("user_weights", "sinr_floor", "target_rate"):
         if (count := np.size(method.options.get(name, 1))) not in (1, users):
             raise ValueError(f"method {method.label!r}: {name} has {count} values for {users} users")
@@ -165,7 +193,10 @@ def _check_sizes(method: Method, scenario: Scenario) -> None:
 
 def _warn_of_few_samples(recipe: Recipe, subcarriers: int) -> None:
     """Once for the study, in place of the solver's warning on every drop."""
-    is_local = any(method.options.get("processing") == "local" for method in recipe.methods)
+    is_local = any(
+        method.options.get("processing") == "local" and method.precoder != "baseline"
+        for method in recipe.methods
+    )
     if is_local and subcarriers < FEWEST_LOCAL_SAMPLES:
         warn_caller(
             f"local processing learns from only {subcarriers} subcarriers; with fewer than "

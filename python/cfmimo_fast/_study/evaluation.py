@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from .._exact.solution import UNOPTIMISED, Solution
 from .._plan import plan
+from .._radio.limits import Limits
 from .._radio.power import LIMIT_SLACK, PowerModel
 from .._scenario import Scenario
-from .._util.arrays import sum_per_ap
+from .._util.arrays import Floats
 from .._util.errors import ConvergenceWarning, FewSamplesWarning, InfeasibleError, PowerLimitWarning
 from .._util.spelling import spelling
 from .._version import __version__
@@ -23,11 +25,13 @@ from .measurement import (
     Measurement,
     promised_sinr,
     rate_shortfall_db,
+    rates_text,
     receiver_rates,
-    shortfall_db,
+    sinr_shortfall_db,
 )
-from .pilots import Problem, draw_problem
-from .precoders import BASELINE, PRECODERS, Design, Options
+from .methods import Method
+from .pilots import ASSIGNED, Problem, draw_problem
+from .precoders import CONVENTIONAL, Design, Options
 
 Task = tuple[Scenario, PowerModel, int]  # a point's scenario and power model, and a drop's number
 
@@ -86,23 +90,24 @@ def _compare(recipe: Recipe, scenario: Scenario, model: PowerModel, number: int)
         problem = draw_problem(scenario, (recipe.seed, number))
     except ValueError as error:
         return [_without_precoder(error)] * len(recipe.methods)
-    conventional = _attempt(BASELINE, problem, model, {})
-    baseline = _measure(conventional, model, {})
+    conventional = _attempt(Method(CONVENTIONAL, CONVENTIONAL), problem, model)
+    reference = _measure(conventional, model, {})
     rows = []
     for method in recipe.methods:
-        is_baseline = method.precoder == BASELINE
-        design = conventional if is_baseline else _attempt(method.precoder, problem, model, method.options)
+        design = conventional if method.precoder == CONVENTIONAL else _attempt(method, problem, model)
         row = _measure(design, model, method.options)
-        if isinstance(design, Design) and recipe.measures_delivery(scenario):
-            row = _with_delivery(row, design, problem)
+        if isinstance(design, Design) and row.status in WITH_PRECODER and recipe.measures_delivery(scenario):
+            row = _with_delivery(row, design, problem, method)
         if isinstance(design, Design) and method.has_gains:
-            row = _with_gains(row, baseline, design.solution.served.shape[-1])
+            row = _with_gains(row, reference, design.solution.served.shape[-1])
         rows.append(row)
     return rows
 
 
-def _attempt(precoder: str, problem: Problem, model: PowerModel, options: Options) -> Design | ValueError:
-    entry = PRECODERS[precoder]
+def _attempt(method: Method, problem: Problem, model: PowerModel) -> Design | ValueError:
+    entry, options = method.entry, method.options
+    if options.get("clusters") == ASSIGNED:
+        options = options | {"clusters": problem.clusters}
     try:
         with spelling(
             {name: name for name in (*entry.options, *entry.extras)},
@@ -117,12 +122,16 @@ def _measure(design: Design | ValueError, model: PowerModel, options: Options) -
     if isinstance(design, ValueError):
         return _without_precoder(design)
     solution, optimiser = design.solution, design.optimiser
-    used = model.consumption(solution)
+    try:
+        used = model.consumption(solution)
+    except ValueError as error:  # a function's precoder may lack the rates that traffic is priced by
+        return _without_precoder(error)
     peak = float(solution.antenna_power.max())
-    ap_peak = float(sum_per_ap(solution.antenna_power, solution.antennas_per_ap).max())
-    if not (optimiser.converged and solution.converged):
+    limits = Limits(*map(options.get, Limits._fields))
+    claims_nothing = solution.status in (*UNOPTIMISED, "applied")
+    if not (claims_nothing or (optimiser.converged and solution.converged)):
         status = "unconverged"
-    elif _passes(peak, options.get("power_limit")) or _passes(ap_peak, options.get("ap_power_limit")):
+    elif limits.highest_ratio(solution.antenna_power, solution.antennas_per_ap) > 1 + LIMIT_SLACK:
         status = "over_limit"
     else:
         status = "ok"
@@ -134,46 +143,56 @@ def _measure(design: Design | ValueError, model: PowerModel, options: Options) -
         peak_antenna_power=peak,
         active_aps=len(solution.active_aps),
         active_antennas=int(np.count_nonzero(solution.antenna_power)),
-        gap=optimiser.gap,
+        gap=np.nan if claims_nothing else optimiser.gap,
         iterations=optimiser.iterations,
         proven_best=np.nan if optimiser.proven_best is None else float(optimiser.proven_best),
         value=np.nan if solution.value is None else solution.value,
     )
 
 
-def _passes(power: float, limit: float | None) -> bool:
-    return limit is not None and power > limit * (1 + LIMIT_SLACK)
-
-
-def _with_delivery(row: Measurement, design: Design, problem: Problem) -> Measurement:
+def _with_delivery(row: Measurement, design: Design, problem: Problem, method: Method) -> Measurement:
     solution, truth, noise = design.solution, problem.drop.channel, problem.noise_power
     if solution.receivers:
         rates = receiver_rates(solution, truth, noise)
         wanted = solution.user_rates if design.target_rates is None else design.target_rates
-        short = rate_shortfall_db(solution, np.asarray(wanted), rates)
+        short = rate_shortfall_db(solution, np.asarray(wanted), rates).max()
     else:
-        rates = solution.rate(truth, noise)
-        target = promised_sinr(solution) if solution.objective else problem.target_snr
-        short = shortfall_db(solution, truth, target, noise)
+        rates = solution.rate(truth, noise).mean(axis=0)
+    if len(rates) == truth.shape[1]:  # the hardening bound is for users of one antenna
+        sinr = solution.hardening_sinr(truth, noise)
+        hardened = solution.served.mean(axis=0) * np.log2(1 + sinr)
+        row = row._replace(hardening_rate=float(hardened.mean()), user_hardening_rates=rates_text(hardened))
+    if not solution.receivers:
+        target = problem.target_snr if method.has_targets else _promise(solution)
+        short = np.nan if target is None else sinr_shortfall_db(solution, target, sinr).max()
     return row._replace(
         rate=float(rates.mean()),
-        shortfall_db=float(short.max()),
+        user_rates=rates_text(rates),
+        shortfall_db=float(short),
         served_users=int(np.count_nonzero(solution.served.any(axis=0))),
         fronthaul_load=solution.fronthaul_load,
         fronthaul_links=solution.fronthaul_links,
     )
 
 
-def _with_gains(row: Measurement, baseline: Measurement, users: int) -> Measurement:
+def _promise(solution: Solution) -> Floats | None:
+    """The SINRs that a method without targets expects from its estimates, if it says."""
+    if solution.objective:
+        return promised_sinr(solution)
+    shares, rates = solution.served.mean(axis=0), solution.user_rates
+    return None if rates is None else np.expm1(np.log(2) * rates / np.where(shares > 0, shares, 1))
+
+
+def _with_gains(row: Measurement, reference: Measurement, users: int) -> Measurement:
     if row.served_users < users:
         return row._replace(message=f"no gains, as only {row.served_users} of {users} users are served")
-    if baseline.status not in WITH_PRECODER:
+    if reference.status not in WITH_PRECODER:
         return row._replace(
-            message=f"no gains, as conventional zero forcing has no precoder: {baseline.message}"
+            message=f"no gains, as conventional zero forcing has no precoder: {reference.message}"
         )
     return row._replace(
-        network_gain=baseline.network_power / row.network_power,
-        amplifier_gain=baseline.amplifier_power / row.amplifier_power,
+        network_gain=reference.network_power / row.network_power,
+        amplifier_gain=reference.amplifier_power / row.amplifier_power,
     )
 
 

@@ -5,6 +5,7 @@ import difflib
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from .._baselines.api import BASELINE_OPTIONS
 from .._options import RECEIVER_OPTIONS, offered_in
 from .._radio.power import PowerModel
 from .._scenario import Scenario
@@ -15,7 +16,7 @@ SCENARIO_KEYS = tuple(field.name for field in dataclasses.fields(Scenario))
 POINT_KEYS = (*SCENARIO_KEYS, *PILOT_KEYS)
 POWER_MODEL_KEYS = tuple(field.name for field in dataclasses.fields(PowerModel))
 GRID_KEYS = (*POINT_KEYS, *POWER_MODEL_KEYS)
-METHOD_KEYS = ("precoder", *offered_in("study"), "target_rate", *RECEIVER_OPTIONS)
+METHOD_KEYS = ("precoder", *offered_in("study"), "target_rate", *RECEIVER_OPTIONS, *BASELINE_OPTIONS)
 SYMBOLS = {"num_aps": "L", "num_users": "K", "num_subcarriers": "Q", "antennas_per_ap": "M"}
 
 _HOMES = {

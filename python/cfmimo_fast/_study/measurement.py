@@ -28,19 +28,28 @@ class Measurement(NamedTuple):
     gap: float = math.nan
     iterations: float = math.nan
     rate: float = math.nan
+    hardening_rate: float = math.nan
     shortfall_db: float = math.nan
     served_users: float = math.nan
     fronthaul_load: float = math.nan
     fronthaul_links: float = math.nan
     proven_best: float = math.nan  # 1 or 0 after a network search, so that its mean is the share proved
     value: float = math.nan  # of the objective, for a method that maximises one
+    user_rates: str = ""  # each user's, between spaces
+    user_hardening_rates: str = ""
     message: str = ""
 
 
-METRICS = Measurement._fields[1:-1]
+USER_COLUMNS = {"rate": "user_rates", "hardening_rate": "user_hardening_rates"}  # of which those are means
+METRICS = Measurement._fields[1 : Measurement._fields.index("user_rates")]
 # Only a study in which users may get other than their targets has these columns.
 DELIVERY_METRICS = METRICS[METRICS.index("rate") : METRICS.index("proven_best")]
 MEASUREMENT_DTYPE = np.dtype([(name, float if name in METRICS else object) for name in Measurement._fields])
+
+
+def rates_text(rates: Floats) -> str:
+    """To a millionth of a bit, which keeps a row of many users short."""
+    return " ".join(f"{rate:.6f}" for rate in rates)
 
 
 def promised_sinr(solution: Solution | BatchSolution) -> Floats:
@@ -71,8 +80,13 @@ def shortfall_db(
     error_covariance: Any = None,
 ) -> Floats:
     """(..., K) by the hardening bound. Zero for a user who meets the target, or is served nowhere."""
+    return sinr_shortfall_db(
+        solution, target, solution.hardening_sinr(channel, noise_power, error_covariance)
+    )
+
+
+def sinr_shortfall_db(solution: Solution | BatchSolution, target: Any, achieved: Floats) -> Floats:
     wanted = mean_where_served(target, solution.served)
-    achieved = solution.hardening_sinr(channel, noise_power, error_covariance)
     with np.errstate(divide="ignore"):  # a user who receives nothing is infinitely short
         ratio = np.divide(wanted, achieved, out=np.ones_like(achieved), where=wanted > achieved)
     return np.asarray(10 * np.log10(ratio))

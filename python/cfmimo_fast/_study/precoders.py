@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, cast, get_args
 
 import numpy as np
 
+from .._baselines.api import BASELINE_OPTIONS, baseline, check_weights
+from .._baselines.directions import Scheme
 from .._exact.call import Quantity
 from .._exact.maximize import maximize
 from .._exact.rate import solve_rate
@@ -16,17 +18,19 @@ from .._options import (
     RECEIVER_OPTIONS,
     TARGET_RATE,
     Option,
-    Settings,
     check_exact,
     offered_in,
     options_of,
+    read_settings,
     receivers_among,
 )
 from .._plan import Plan, plan
+from .._radio.limits import Limits
 from .._radio.power import PowerModel
 from .._radio.receivers import Receivers, layout_of
 from .._util.arrays import Floats
 from .._util.errors import InfeasibleError
+from .own_method import solution_from
 from .pilots import Problem
 
 Options = dict[str, Any]
@@ -45,7 +49,7 @@ class Precoder(NamedTuple):
 
     design: Callable[[Problem, PowerModel, Options], Design]
     options: Mapping[str, Any]  # those that it takes, with their defaults
-    check: Callable[[Settings], None] = lambda settings: None  # refuses some combinations of options
+    check: Callable[[Options], None] = lambda options: None  # refuses some combinations of options
     extras: Mapping[str, Option] = {}  # options that are no keywords of its solver
 
     def takes(self, name: str) -> bool:
@@ -103,11 +107,38 @@ def _maximised(objective: Quantity, problem: Problem, model: PowerModel, options
     return _solved(maximize(problem.channel, objective, *known, threads=1, power_model=model, **keywords))
 
 
-def _check_objective(objective: Quantity, settings: Settings) -> None:
+def _baseline(problem: Problem, model: PowerModel, options: Options) -> Design:
+    if "uplink_power" in options:  # a study counts it over all subcarriers, like the pilots' power
+        options = options | {"uplink_power": options["uplink_power"] / len(problem.channel)}
+    known: Options = {"noise_power": problem.noise_power, "error_covariance": problem.error_covariance}
+    return _solved(baseline(problem.channel, gain=problem.drop.gain, **known, **options))
+
+
+def _own(problem: Problem, model: PowerModel, options: Options) -> Design:
+    return _solved(solution_from(options["function"], problem))
+
+
+def _check_exact(options: Options) -> None:
+    check_exact(read_settings(options))
+
+
+def _need_a_limit(options: Options, reason: str) -> None:
+    if not any(name in options for name in Limits._fields):
+        raise ValueError(f"{reason}, so it needs ap_power_limit or power_limit, or total_power_limit")
+
+
+def _check_baseline(options: Options) -> None:
+    if "scheme" not in options:
+        raise ValueError(f"a baseline needs a scheme: one of {', '.join(get_args(Scheme))}")
+    _need_a_limit(options, "a baseline uses all the power that it may")
+    check_weights(options["power"], options.get("user_weights"))
+
+
+def _check_objective(objective: Quantity, options: Options) -> None:
     """What `maximize` would refuse on every drop."""
-    if objective != "energy_efficiency" and settings.power_limit is None and settings.ap_power_limit is None:
-        raise ValueError(f"{objective} grows with the power, so it needs ap_power_limit or power_limit")
-    if objective == "min_sinr" and settings.sinr_floor is not None:
+    if objective != "energy_efficiency":
+        _need_a_limit(options, f"{objective} grows with the power")
+    if objective == "min_sinr" and "sinr_floor" in options:
         raise ValueError("sinr_floor is for sum_rate and energy_efficiency; min_sinr takes user_weights")
 
 
@@ -128,13 +159,14 @@ def _options(solver: Callable[..., Any]) -> Options:
 
 
 _FOR_RATES = {"target_rate": TARGET_RATE, **RECEIVER_OPTIONS}
-BASELINE = "conventional"
+_LIMITS = dict.fromkeys(Limits._fields)  # which a precoder that cannot keep them is only judged by
+CONVENTIONAL, OWN = "conventional", "function"
 OBJECTIVES = get_args(Quantity)  # each names the precoder that maximises it
 PRECODERS = {
-    BASELINE: Precoder(_conventional, {"power_limit": None, "ap_power_limit": None}),
+    CONVENTIONAL: Precoder(_conventional, _LIMITS),
     "plan": Precoder(_planned, _options(plan)),
-    "exact": Precoder(_exact, _options(solve), check_exact),
-    "sinr": Precoder(_for_sinr, _options(solve_sinr), check_exact),
+    "exact": Precoder(_exact, _options(solve), _check_exact),
+    "sinr": Precoder(_for_sinr, _options(solve_sinr), _check_exact),
     "rate": Precoder(_for_rates, _options(solve_rate), extras=_FOR_RATES),
     **{
         name: Precoder(
@@ -145,4 +177,8 @@ PRECODERS = {
         )
         for name in OBJECTIVES
     },
+    "baseline": Precoder(
+        _baseline, _options(baseline) | {"power": "equal"}, _check_baseline, BASELINE_OPTIONS
+    ),
 }
+OWN_PRECODER = Precoder(_own, _LIMITS)  # it has no name that a file could give

@@ -2,17 +2,26 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from .._util.arrays import Floats
 from .definition import Study
 from .keys import known_name
-from .measurement import DELIVERY_METRICS, MEASUREMENT_DTYPE, STATUSES, WITH_PRECODER, Measurement
+from .measurement import (
+    DELIVERY_METRICS,
+    MEASUREMENT_DTYPE,
+    STATUSES,
+    USER_COLUMNS,
+    WITH_PRECODER,
+    Measurement,
+)
 from .precoders import OBJECTIVES
 from .tables import Table, column
 
 CONFIDENCE = 0.95
+WEAK_SHARE = 0.05  # of the users, who stay below the rate in a summary
 Job = tuple[int, int]  # a point's index and a drop's number
 Finished = list[tuple[Job, list[Measurement]]]
 
@@ -54,9 +63,35 @@ class SweepResult:
         """One row for each point, drop and method, in that order, with the columns of rows.csv."""
         point, drop, method = np.indices(self._outcomes.shape).reshape(3, -1)
         outcomes = {
-            name: self._outcomes[name].flatten() for name in ("status", *self._study.metrics, "message")
+            name: self._outcomes[name].flatten() for name in ("status", *self._study.columns, "message")
         }
         return self._grid(point) | {"drop": drop, "method": column(self._study.labels)[method]} | outcomes
+
+    def user_rates(self, metric: str = "rate") -> Table:
+        """One row for each user of each row of `table` that has their rates, in bit/s/Hz on the true channel.
+
+        Args:
+            metric: "rate", for receivers that know their channel on each subcarrier, or "hardening_rate",
+                for those that know only its mean.
+
+        Returns:
+            The grid's columns, ``drop``, ``method``, ``user``, and a column with the metric's name.
+
+        Examples:
+            >>> result = cf.sweep(methods=["sinr"], scenario={"num_users": 2}, drops=3, workers=1)
+            >>> result.user_rates()["user"]
+            array([0, 1, 0, 1, 0, 1])
+        """
+        check_metric(known_name(metric, USER_COLUMNS, "metric"), None, self._study)
+        of_rows = [text.split() for text in self._outcomes[USER_COLUMNS[metric]].flat]
+        counts = np.array([len(rates) for rates in of_rows])
+        point, drop, method = np.indices(self._outcomes.shape).reshape(3, -1).repeat(counts, axis=1)
+        return self._grid(point) | {
+            "drop": drop,
+            "method": column(self._study.labels)[method],
+            "user": np.arange(counts.sum()) - (np.cumsum(counts) - counts).repeat(counts),
+            metric: np.array([rate for rates in of_rows for rate in rates], float),
+        }
 
     def summary(self, metric: str = "network_gain", *, relative_to: str | None = None) -> Table:
         """One row for each point and method: the mean of a column, and how many drops had each status.
@@ -70,8 +105,9 @@ class SweepResult:
         Returns:
             The grid's columns, ``method``, ``mean``, its standard error ``stderr``, its 95% confidence
             interval ``low`` and ``high``, the ``count`` of values in it, and one count for each status.
-            Last, ``no_reference`` counts the drops that have a precoder but are left out of a gain or a
-            ratio, because conventional zero forcing or ``relative_to`` has none.
+            Then ``no_reference`` counts the drops that have a precoder but no value, as when conventional
+            zero forcing or ``relative_to`` has no precoder. For "rate" and "hardening_rate" without
+            ``relative_to``, ``user_5_percent`` is the rate that 5% of the users of all drops stay below.
 
         Examples:
             >>> result = cf.sweep({"num_users": [2, 4]}, methods=["exact"], drops=3, workers=1)
@@ -87,9 +123,21 @@ class SweepResult:
         statuses = {status: np.sum(self._outcomes["status"] == status, axis=1) for status in STATUSES}
         figures = _estimate(values) | statuses
         figures["no_reference"] = sum(statuses[status] for status in WITH_PRECODER) - figures["count"]
+        if metric in USER_COLUMNS and relative_to is None:
+            figures["user_5_percent"] = np.apply_along_axis(
+                _weak_rate, 1, self._outcomes[USER_COLUMNS[metric]]
+            )
         point, method = np.indices(figures["mean"].shape).reshape(2, -1)
         flat = {name: figure.ravel() for name, figure in figures.items()}
         return self._grid(point) | {"method": labels[method]} | flat
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A result that an earlier release pickled lacks the later columns, which stay empty."""
+        stored = state["_outcomes"]
+        outcomes = np.empty(stored.shape, MEASUREMENT_DTYPE)
+        for name in Measurement._fields:
+            outcomes[name] = stored[name] if name in stored.dtype.names else Measurement._field_defaults[name]
+        vars(self).update(state, _outcomes=outcomes)
 
     def __repr__(self) -> str:
         points, drops, methods = self._outcomes.shape
@@ -105,15 +153,18 @@ class SweepResult:
 def check_metric(metric: str, relative_to: str | None, study: Study) -> None:
     if metric in DELIVERY_METRICS and metric not in study.metrics:
         raise ValueError(
-            "only a study with a pilot_power, a sinr or rate precoder, an objective or "
+            "only a study with a pilot_power, a sinr, rate or baseline precoder, a function, an objective or "
             f"on_infeasible='exclude' measures {metric}"
         )
     if metric == "proven_best" and metric not in study.metrics:
         raise ValueError("only a study in which a method has minimize='network' measures proven_best")
-    maximise = [method.maximises for method in study.recipe.methods]
-    if metric == "value" and not any(maximise):
+    if metric == "value" and metric not in study.metrics:
         raise ValueError(f"only a study with one of the precoders {', '.join(OBJECTIVES)} measures value")
-    if metric.endswith("_gain") and metric in study.metrics and all(maximise):
+    if (
+        metric.endswith("_gain")
+        and metric in study.metrics
+        and not any(m.has_targets for m in study.recipe.methods)
+    ):
         raise ValueError(f"methods without targets have no {metric}; give a metric such as 'value' or 'rate'")
     if (
         metric.endswith("_gain")
@@ -126,6 +177,11 @@ def check_metric(metric: str, relative_to: str | None, study: Study) -> None:
     known_name(metric, study.metrics, "metric")
     if relative_to is not None:
         known_name(relative_to, study.labels, "method")
+
+
+def _weak_rate(of_drops: np.ndarray) -> float:
+    rates = np.array(" ".join(of_drops).split(), float)
+    return float(np.quantile(rates, WEAK_SHARE)) if len(rates) else np.nan
 
 
 def _estimate(values: Floats) -> Table:

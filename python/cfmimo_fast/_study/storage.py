@@ -13,21 +13,22 @@ import numpy as np
 
 from .._util.atomic import IN_USE, is_in_use
 from .._version import __version__
-from .definition import FIRST_MODEL_KEYS, Study
+from .definition import FIRST_MODEL_KEYS, LATER_POINT_DEFAULTS, Study
 from .folder_lock import locked
 from .keys import POWER_MODEL_KEYS
-from .measurement import STATUSES, Measurement
+from .measurement import METRICS, STATUSES, USER_COLUMNS, Measurement
 from .result import Finished, Records
 from .tables import cell, csv_cell, plain_text, write_csv, write_json
 
 FORMAT = "cfmimo-sweep"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 STUDY_FILE, ROWS_FILE = "study.json", "rows.csv"
 # Earlier releases that draw the same drops and reach the same figures, within the solvers' tolerance.
 # Before 0.3.0 the network search may have chosen worse APs, and an empty proven_best marks its rows.
 CONTINUED_VERSIONS = ("0.1.0", "0.2.0", "0.3.0")
 
-Metrics = tuple[str, ...]
+Columns = tuple[str, ...]  # those between a row's status and its message
+_ADDED_IN_VERSION_4 = ("hardening_rate", *USER_COLUMNS.values())
 
 
 @contextmanager
@@ -41,25 +42,25 @@ def study_folder(path: str | os.PathLike[str], records: Records) -> Iterator[Cal
         raise NotADirectoryError(f"{folder} is a file, but results go in a folder")
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
-        metrics = _resume(folder, records)
+        columns = _resume(folder, records)
         if records.done.all():
             yield lambda finished: None  # so that rows.csv may be open in a spreadsheet
             return
         with (folder / ROWS_FILE).open("a", encoding="utf-8", newline="") as file:
             yield partial(_append, file, records.study)
         if not is_in_use(folder / ROWS_FILE):  # it has every drop already, and would only be sorted
-            _write_rows(folder / ROWS_FILE, records, metrics)
+            _write_rows(folder / ROWS_FILE, records, columns)
 
 
 def _append(file: TextIO, study: Study, finished: Finished) -> None:
     for job, outcomes in finished:
-        csv.writer(file, lineterminator="\n").writerows(_rows(study, study.metrics, *job, outcomes))
+        csv.writer(file, lineterminator="\n").writerows(_rows(study, study.columns, *job, outcomes))
     file.flush()
 
 
-def _resume(folder: Path, records: Records) -> Metrics:
-    """Returns the folder's numeric columns. One of an earlier release keeps its own until it gains drops."""
-    description, metrics = records.study.description(), records.study.metrics
+def _resume(folder: Path, records: Records) -> Columns:
+    """Returns the folder's columns. One of an earlier release keeps its own until it gains drops."""
+    description, columns = records.study.description(), records.study.columns
     version = _format_version(records.study, description)
     header: dict[str, Any] = {"format": FORMAT, "format_version": version}
     header |= {"library_version": __version__, "numpy_version": np.__version__}
@@ -70,9 +71,9 @@ def _resume(folder: Path, records: Records) -> Metrics:
         if difference := _difference(*(_with_defaults(each, defaults) for each in (earlier, description))):
             raise ValueError(f"{folder} holds a different study ({difference}); choose another folder")
         if (folder / ROWS_FILE).exists():
-            saved_metrics = _read_rows(folder / ROWS_FILE, records)
+            saved_columns = _read_rows(folder / ROWS_FILE, records)
         if records.done.all():
-            header, metrics = saved, saved_metrics
+            header, columns = saved, saved_columns
         elif records.done.any():
             header = saved | {"format_version": version}
         if header.get("library_version") != __version__ and not records.done.all():
@@ -86,20 +87,25 @@ def _resume(folder: Path, records: Records) -> Metrics:
         raise ValueError(f"{folder} has a {ROWS_FILE} but no {STUDY_FILE}; choose another folder")
     if in_use := [path for path in (folder / STUDY_FILE, folder / ROWS_FILE) if is_in_use(path)]:
         if records.done.all():
-            return metrics
+            return columns
         raise PermissionError(f"{in_use[0]} {IN_USE} and run again")
     write_json(folder / STUDY_FILE, header | {"study": description})
-    _write_rows(folder / ROWS_FILE, records, metrics)  # without the half drop that a kill may have left
-    return metrics
+    _write_rows(folder / ROWS_FILE, records, columns)  # without the half drop that a kill may have left
+    return columns
 
 
 def _format_version(study: Study, description: dict[str, Any]) -> int:
     """The oldest version that can hold the study, so that earlier releases read what they can."""
+    has_total = any("total_power_limit" in method.options for method in study.recipe.methods)
+    if (
+        "rate" in study.metrics
+        or has_total
+        or LATER_POINT_DEFAULTS.keys() & {*study.parameters, *description["scenario"]}
+    ):
+        return 4
     if tuple(description["power_model"]) != FIRST_MODEL_KEYS or set(study.parameters) & set(POWER_MODEL_KEYS):
         return 3
-    if {"proven_best", "value"} & set(study.metrics):
-        return 3
-    return 2 if "rate" in study.metrics else 1  # version 2 added the columns of delivery
+    return 3 if "proven_best" in study.metrics else 1
 
 
 def _read_header(path: Path) -> dict[str, Any]:
@@ -137,15 +143,16 @@ def _difference(saved: Any, asked: Any, place: str = "") -> str | None:
     return f"its {place} is {saved}, not {asked}"
 
 
-def _read_rows(path: Path, records: Records) -> Metrics:
-    """Load the finished drops, and return the file's numeric columns."""
+def _read_rows(path: Path, records: Records) -> Columns:
+    """Load the finished drops, and return the file's columns."""
     study = records.study
     points = {tuple(map(cell, point)): index for index, point in enumerate(study.points)}
     # Version 0.1 wrote labels as they are.
     methods = {spell(label): i for spell in (cell, csv_cell) for i, label in enumerate(study.labels)}
-    width, metrics = len(study.parameters), study.metrics
-    before_version_3 = tuple(name for name in metrics if name != "proven_best")
-    headings = {_columns(study, each): each for each in (metrics, before_version_3)}
+    width, columns = len(study.parameters), study.columns
+    before_version_4 = tuple(name for name in columns if name not in _ADDED_IN_VERSION_4)
+    before_version_3 = tuple(name for name in before_version_4 if name != "proven_best")
+    headings = {_heading(study, each): each for each in (columns, before_version_4, before_version_3)}
     seen = np.zeros(records.outcomes.shape, dtype=bool)
     with path.open("rb") as file:
         for line_number, line in enumerate(file, start=1):
@@ -154,13 +161,13 @@ def _read_rows(path: Path, records: Records) -> Metrics:
             try:
                 cells = next(csv.reader([line.decode("utf-8-sig")]))
                 if tuple(cells) in headings:
-                    metrics = headings[tuple(cells)]
+                    columns = headings[tuple(cells)]
                     continue
                 number, label, status, *numbers, message = cells[width:]
                 index = (points[tuple(cells[:width])], int(number), methods[label])
                 if status not in STATUSES or index[1] < 0:
                     raise ValueError
-                figures = {name: float(text or "nan") for name, text in zip(metrics, numbers, strict=True)}
+                figures = {name: _figure(name, text) for name, text in zip(columns, numbers, strict=True)}
                 outcome = tuple(Measurement(status, **figures, message=plain_text(message)))
             except (ValueError, KeyError, csv.Error):
                 raise ValueError(
@@ -174,26 +181,33 @@ def _read_rows(path: Path, records: Records) -> Metrics:
                 )
             records.outcomes[index], seen[index] = outcome, True
     records.done[:] = seen.all(axis=-1)
-    return metrics
+    return columns
 
 
-def _write_rows(path: Path, records: Records, metrics: Metrics) -> None:
+def _figure(name: str, text: str) -> Any:
+    if name in METRICS:
+        return float(text or "nan")
+    np.array(text.split(), float)  # which refuses any other text than each user's number
+    return text
+
+
+def _write_rows(path: Path, records: Records, columns: Columns) -> None:
     rows = (
         row
         for point, number in zip(*np.nonzero(records.done), strict=True)
-        for row in _rows(records.study, metrics, point, number, records.outcomes[point, number].tolist())
+        for row in _rows(records.study, columns, point, number, records.outcomes[point, number].tolist())
     )
-    write_csv(path, _columns(records.study, metrics), rows)
+    write_csv(path, _heading(records.study, columns), rows)
 
 
-def _columns(study: Study, metrics: Metrics) -> tuple[str, ...]:
-    return (*study.parameters, "drop", "method", "status", *metrics, "message")
+def _heading(study: Study, columns: Columns) -> tuple[str, ...]:
+    return (*study.parameters, "drop", "method", "status", *columns, "message")
 
 
 def _rows(
-    study: Study, metrics: Metrics, point: int, number: int, outcomes: list[Measurement]
+    study: Study, columns: Columns, point: int, number: int, outcomes: list[Measurement]
 ) -> Iterator[list[str]]:
     for method, outcome in zip(study.recipe.methods, map(Measurement._make, outcomes), strict=True):
-        figures = (getattr(outcome, name) for name in metrics)
+        figures = (getattr(outcome, name) for name in columns)
         values = (*study.points[point], number, method.label, outcome.status, *figures, outcome.message)
         yield [csv_cell(value) for value in values]

@@ -9,6 +9,7 @@ from .._radio.power import PowerModel
 from .._scenario import Scenario
 from .._util.checks import whole_number
 from .definition import DEFAULT_DROPS, DEFAULT_METHODS, Study, define_study
+from .own_method import OwnMethod
 from .result import Records, SweepResult
 
 
@@ -16,7 +17,7 @@ def sweep(
     grid: Mapping[str, Any] | Iterable[Mapping[str, Any]] | None = None,
     *,
     scenario: Scenario | Mapping[str, Any] | None = None,
-    methods: Iterable[str] | Mapping[str, Mapping[str, Any]] = DEFAULT_METHODS,
+    methods: Iterable[str | OwnMethod] | Mapping[str, Mapping[str, Any] | OwnMethod] = DEFAULT_METHODS,
     drops: int = DEFAULT_DROPS,
     seed: int = 0,
     power_model: PowerModel | Mapping[str, Any] | None = None,
@@ -34,10 +35,14 @@ def sweep(
         grid: `Scenario` or `PowerModel` parameters and a list of values for each; every combination is a
             point. Several such mappings with the same keys give all their points. None is a single point.
         scenario: The parameters that stay fixed, as a `Scenario` or its arguments. The paper's by default.
-            With ``pilot_power``, and perhaps ``num_pilots``, here or in the grid, methods design on
-            `Drop.estimate` and are judged on the true channel.
-        methods: Any of "conventional", "plan", "exact" and "sinr"; or a mapping from labels to options:
-            ``{"limited": {"precoder": "exact", "power_limit": 3.0, "minimize": "network"}}``.
+            With ``pilot_power``, and perhaps ``num_pilots`` and ``pilots``, here or in the grid, methods
+            design on `Drop.estimate` and are judged on the true channel.
+        methods: Names of precoders, such as "conventional", "plan", "exact" and "sinr"; or a mapping from
+            labels to options:
+            ``{"limited": {"precoder": "exact", "power_limit": 3.0, "minimize": "network"}}``. In place of a
+            name or of options, a function takes one drop's problem, and returns a (Q, N, K) precoder or a
+            `Solution`. The problem has the attributes ``channel``, ``target_snr``, ``noise_power``,
+            ``error_covariance``, ``drop``, ``pilots`` and ``clusters``.
         drops: Drops at each point.
         seed: Another seed gives independent drops.
         power_model: A `PowerModel` or its arguments, which the grid overrides. The paper's by default.

@@ -109,6 +109,13 @@ def tolerance(value: Any, name: str) -> float:
     return tol
 
 
+def gain_matrix(gain: Any) -> Floats:
+    gains = positive_array(gain, "gain", allow_zero=True)
+    if gains.ndim != 2 or gains.size == 0:
+        raise ValueError(f"gain has shape {gains.shape}; it must be (K, L): users, APs")
+    return gains
+
+
 def antenna_counts(antennas_per_ap: Any, num_antennas: int) -> Integers:
     """One count per AP, from None (a single AP), one count for all, or a count for each."""
     if antennas_per_ap is None:

@@ -61,6 +61,9 @@ void check_aps(const Problem& problem) {
   require(first == problem.antennas, "antennas_per_ap must be positive and add up to antennas");
   require(problem.ap_power_limit.empty() || holds(problem.ap_power_limit, length(counts), limit),
           "ap_power_limit must have one value for each entry of antennas_per_ap, and none negative");
+  require(problem.total_power_limit > 0, "total_power_limit must be positive");
+  require(problem.total_power_limit == infinity || problem.ap_power_limit.empty(),
+          "total_power_limit cannot go with ap_power_limit");
   require(length(switched_off(problem)) < problem.antennas, "limits of zero switch every antenna off");
 }
 
@@ -198,20 +201,22 @@ void check_objective(const Problem& problem, const Objective& objective, const O
   require(!options.minimize_transmit, "maximize takes no minimize_transmit");
   if (objective.quantity == Quantity::energy_efficiency)
     return require(!options.network.empty(), "energy_efficiency needs the network");
+  if (problem.total_power_limit < infinity) return;
   const auto is_finite = [](const Reals& limits, Index i) { return !limits.empty() && limits[i] < infinity; };
   const Indices counts = antenna_counts(problem);
   for (Index ap = 0, n = 0; ap < length(counts); ++ap) {
     for (const Index end = n + counts[ap]; n < end; ++n)
-      require(
-          is_finite(problem.power_limit, n) || is_finite(problem.ap_power_limit, ap),
-          "only energy_efficiency can do without a finite power_limit or ap_power_limit for every antenna");
+      require(is_finite(problem.power_limit, n) || is_finite(problem.ap_power_limit, ap),
+              "only energy_efficiency can do without a finite power_limit or ap_power_limit for every "
+              "antenna, or a total_power_limit");
   }
 }
 
 }  // namespace
 
 void check(const Call& call) {
-  if (call.function == Function::plan) return;  // only Python plans, and it has checked
+  if (call.function == Function::plan || call.function == Function::control_power)
+    return;  // only Python calls these, and it has checked
   const Problem& problem = call.problem;
   check_shared(problem, call.options, call.precoder, !call.objective && !call.receivers);
   if (!call.knowledge) {

@@ -10,6 +10,8 @@ namespace {
 
 Result dispatch(const Call& call, const Problem& problem, const Context& context) {
   if (call.function == Function::plan) return plan(problem, *call.planning, context);
+  if (call.function == Function::control_power)
+    return control_power(problem, *call.directions, *call.objective, context);
   if (call.function == Function::precode)
     return apply_weights(problem, call.design->weights, call.columns, context);
   if (call.function == Function::precode_sinr)
@@ -27,7 +29,9 @@ Result dispatch(const Call& call, const Problem& problem, const Context& context
 }  // namespace
 
 Index default_passes(Function function, Method method) {
-  if (function == Function::maximize || function == Function::solve_rate) return 1000;
+  if (function == Function::maximize || function == Function::solve_rate ||
+      function == Function::control_power)
+    return 1000;
   if (method == Method::fixed_point) return 100000;
   return function == Function::plan ? 2000 : 500;
 }

@@ -2,11 +2,12 @@
 #pragma once
 
 #include "cfcore/cfcore.hpp"
+#include "models/fixed_directions/model.hpp"
 #include "models/statistics/model.hpp"
 
 namespace cfcore {
 
-enum class Function { solve, precode, solve_sinr, precode_sinr, solve_rate, maximize, plan };
+enum class Function { solve, precode, solve_sinr, precode_sinr, solve_rate, maximize, plan, control_power };
 
 // What `plan` takes beside a problem, which then has no channel and no targets.
 struct Planning {
@@ -27,6 +28,7 @@ struct Call {
   const Receivers* receivers = nullptr;
   const Reals* target_rates = nullptr;
   const Planning* planning = nullptr;
+  const FixedDirections* directions = nullptr;
   Columns columns = Columns::all;
   // Python checks the error covariances once, where a batch would otherwise factor them for each item.
   bool has_checked_covariances = false;

@@ -32,35 +32,40 @@ void bound_every_antenna(Limits& limits, Model& model) {
 // An antenna with a limit of zero reaches nobody (see switched_off.hpp), so any other limit does as well for
 // it. The lowest one brings no new scale into the problem.
 double lowest_positive_limit(const Problem& problem) {
-  double lowest = infinity;
+  double lowest = problem.total_power_limit;
   for (const Reals* limits : {&problem.power_limit, &problem.ap_power_limit}) {
     for (const double watts : *limits) lowest = watts > 0 ? std::min(lowest, watts) : lowest;
   }
   return lowest;
 }
 
-// `own_limit` turns the watts of a limit on an antenna, or on the AP that starts with it, into an amplitude.
+// Of two constraints that say the same, only one is kept, or their multipliers would be arbitrary.
+void add_budget(Limits& limits, const Budget& budget) {
+  if (budget.size == 1) {
+    limits.antenna[budget.first] = std::min(limits.antenna[budget.first], budget.limit);
+  } else if (budget.limit * budget.limit < budget.squared_norm(limits.antenna)) {
+    limits.budgets.push_back(budget);
+    for (Index n = budget.first; n < budget.first + budget.size; ++n) {
+      if (limits.antenna[n] >= budget.limit) limits.antenna[n] = infinity;
+    }
+  }
+}
+
+// `own_limit` turns the watts of a limit on an antenna, or of a budget that starts with it, into an
+// amplitude.
 template <class Convert>
 Limits make_limits(const Problem& problem, Convert own_limit) {
   Limits limits;
-  if (problem.power_limit.empty() && problem.ap_power_limit.empty()) return limits;
+  const bool has_total = problem.total_power_limit < infinity;
+  if (problem.power_limit.empty() && problem.ap_power_limit.empty() && !has_total) return limits;
   const double lowest = lowest_positive_limit(problem);
   limits.antenna = Array::Constant(problem.antennas, infinity);
   for (Index n = 0; n < length(problem.power_limit); ++n)
     limits.antenna[n] = own_limit(std::max(problem.power_limit[n], lowest), n);
   const Indices counts = antenna_counts(problem);
-  for (Index ap = 0, first = 0; ap < length(problem.ap_power_limit); first += counts[ap++]) {
-    const Budget budget{first, counts[ap], own_limit(std::max(problem.ap_power_limit[ap], lowest), first)};
-    // Of two constraints that say the same, only one is kept, or their multipliers would be arbitrary.
-    if (budget.size == 1) {
-      limits.antenna[first] = std::min(limits.antenna[first], budget.limit);
-    } else if (budget.limit * budget.limit < budget.squared_norm(limits.antenna)) {
-      limits.budgets.push_back(budget);
-      for (Index n = first; n < first + budget.size; ++n) {
-        if (limits.antenna[n] >= budget.limit) limits.antenna[n] = infinity;
-      }
-    }
-  }
+  for (Index ap = 0, first = 0; ap < length(problem.ap_power_limit); first += counts[ap++])
+    add_budget(limits, {first, counts[ap], own_limit(std::max(problem.ap_power_limit[ap], lowest), first)});
+  if (has_total) add_budget(limits, {0, problem.antennas, own_limit(problem.total_power_limit, 0)});
   return limits;
 }
 
@@ -103,8 +108,8 @@ Array per_user(const Reals& values, Index users, double otherwise) {
 
 std::shared_ptr<const AmplifierLaw> make_law(const Problem& problem, const Units& units) {
   const double unit = units.amplitude_unit();
-  return has_square_root_law(problem) ? square_root_law(problem.antennas, unit * units.highest_price)
-                                      : callers_law(problem, unit);
+  return has_prices_in_columns(problem) ? square_root_law(problem.antennas, unit * units.highest_price)
+                                        : callers_law(problem, unit);
 }
 
 Cost make_cost(const Problem& problem, Model& model) {

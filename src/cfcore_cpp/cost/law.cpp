@@ -89,6 +89,7 @@ class PowerLaw final : public AmplifierLaw {
     const double cheapest = log_watts.minCoeff();
     watts_per_unit_ = std::exp(cheapest);
     const Array scales = (log_watts - cheapest).exp();
+    has_one_price_ = scales.maxCoeff() == 1;
     slope_units_ = ((log_watts - cheapest) / (2 * exponents)).exp();
     terms_.reserve(exponents.size());
     for (Index n = 0; n < exponents.size(); ++n) terms_.push_back({scales[n], 2 * exponents[n] - 1});

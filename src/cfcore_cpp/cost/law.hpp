@@ -34,8 +34,9 @@ class AmplifierLaw {
 
   // The slope below which each antenna is off, or as good as off.
   const Array& thresholds() const { return thresholds_; }
-  // Whether every amplifier draws the square root of its output power. All marginal costs are then 1.
-  bool is_square_root() const { return highest_exponent_ == 0.5; }
+  // Whether every amplifier draws the square root of its output power, at one price. All marginal costs are
+  // then 1.
+  bool is_square_root() const { return highest_exponent_ == 0.5 && has_one_price_; }
   // Whether every marginal cost rises so clearly that the fixed point converges fast.
   bool is_smooth() const { return lowest_exponent_ > least_smooth_exponent; }
   // The watts for one unit of f.
@@ -44,6 +45,7 @@ class AmplifierLaw {
  protected:
   Array thresholds_;
   double lowest_exponent_ = 0.5, highest_exponent_ = 0.5, watts_per_unit_ = 1;
+  bool has_one_price_ = true;
 };
 
 // Every antenna draws unit * t watts.

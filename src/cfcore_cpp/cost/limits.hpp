@@ -20,7 +20,7 @@ struct Yield {
   double amplitude, fall;
 };
 
-// The limit on all antennas of one AP together.
+// The limit on all antennas of one AP together, or on those of all APs.
 struct Budget {
   auto of(const Array& values) const { return values.segment(first, size); }
   double squared_norm(const Array& values) const { return of(values).square().sum(); }
@@ -47,7 +47,7 @@ struct Budget {
     }
   }
 
-  Index first, size;  // the AP's antennas
+  Index first, size;  // its antennas
   double limit;       // on the norm of their amplitudes
 };
 

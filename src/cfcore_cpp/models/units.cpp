@@ -57,7 +57,7 @@ Units::Units(const Problem& problem, const Indices& columns, Banding banding)
     : channel(view_channel(problem, columns)), price(Array::Ones(problem.antennas)) {
   channel.schedule = make_schedule(problem, banding);
   if (problem.average_power) averaging = 1 / std::sqrt(static_cast<double>(problem.subcarriers));
-  if (!problem.amplitude_price.empty() && has_square_root_law(problem)) {
+  if (!problem.amplitude_price.empty() && has_prices_in_columns(problem)) {
     price = to_array(problem.amplitude_price);
     price /= highest_price = price.maxCoeff();
     priced = price.minCoeff() < 1;

@@ -48,6 +48,15 @@ inline bool has_square_root_law(const Problem& problem) {
                      [](double each) { return each == 0.5; });
 }
 
+// Whether the columns are divided by their prices. A budget over antennas of unequal prices would then no
+// longer be a ball, so with one the law keeps its prices.
+inline bool has_prices_in_columns(const Problem& problem) {
+  const auto& prices = problem.amplitude_price;
+  const bool are_equal =
+      std::adjacent_find(prices.begin(), prices.end(), std::not_equal_to<>()) == prices.end();
+  return has_square_root_law(problem) && (are_equal || problem.total_power_limit == infinity);
+}
+
 // With no schedule and no scales yet. `columns` lists the antennas that the channel has columns for.
 Channel view_channel(const Problem& problem, const Indices& columns);
 

@@ -9,6 +9,7 @@
 #include "python/gil.hpp"
 #include "python/output.hpp"
 #include "python/plan.hpp"
+#include "python/power_control.hpp"
 #include "runtime/processor.hpp"
 #include "runtime/thread_group.hpp"
 
@@ -100,6 +101,7 @@ PYBIND11_MODULE(_core, module) {
   });
   module.def("run", &run_batch);
   module.def("plan", [](const py::object& call) { return plan_output(run_plan(call)); });
+  module.def("control_power", [](const py::object& call) { return plan_output(run_power_control(call)); });
   module.def("default_passes", [](const std::string& function, const py::object& settings) {
     return default_passes(function_named(function), method_of(settings));
   });

@@ -76,6 +76,8 @@ inline Problem shared_problem(const py::object& call, const py::object& settings
   if (has_square_root_law(problem)) problem.exponent.clear();  // which spares every item a copy
   problem.power_limit = PerItem<double>(call, "power_limit").whole();
   problem.ap_power_limit = PerItem<double>(call, "ap_power_limit").whole();
+  if (const py::object total = field(settings, "total_power_limit"); !total.is_none())
+    problem.total_power_limit = total.cast<double>();
   problem.average_power = field(settings, "average_power").cast<bool>();
   return problem;
 }

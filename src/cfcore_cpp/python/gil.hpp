@@ -26,6 +26,14 @@ class ReleasedGil {
     return body();
   }
 
+  // For Options::interrupted. A signal's exception is thrown, so it never says true.
+  bool check_signals() {
+    hold([] {
+      if (PyErr_CheckSignals() != 0) throw pybind11::error_already_set();
+    });
+    return false;
+  }
+
  private:
   // An interpreter that is exiting ends a daemon thread here by unwinding it, which would abort the
   // process. Wait for the exit instead, as Python itself does from 3.14 on.

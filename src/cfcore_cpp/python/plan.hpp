@@ -45,12 +45,7 @@ inline Result run_plan(const py::object& call) {
   plan.planning = &planning;
 
   ReleasedGil gil;
-  options.interrupted = [&] {
-    gil.hold([] {
-      if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    });
-    return false;
-  };
+  options.interrupted = [&] { return gil.check_signals(); };
   statistics.has_enough_antennas = [&](const Indices& aps) {
     return gil.hold([&] { return has_enough_antennas(py::array(length(aps), aps.data())).cast<bool>(); });
   };

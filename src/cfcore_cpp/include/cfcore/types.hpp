@@ -39,6 +39,8 @@ struct Problem {
   bool average_power = false;  // powers, limits and consumption are means over the first axis, not sums
   const std::complex<float>* single_channel = nullptr;  // in place of channel, which is then null
   std::vector<double> exponent = {};                    // per antenna, from 0.5 to 1; empty for 0.5
+  // For all antennas together. It can go with power_limit, but not with ap_power_limit.
+  double total_power_limit = std::numeric_limits<double>::infinity();
 };
 
 enum class Processing {

@@ -11,7 +11,7 @@ from .._util.arrays import Complexes, Integers, adjoint, ap_columns
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """What the APs know of one coherence interval. Made by `Drop.estimate`.
+    """What the APs know of one coherence interval. Made by `Drop.estimate`, or by statistics' ``estimate``.
 
     Attributes:
         channel: (Q, K, N) MMSE estimates.
@@ -37,8 +37,9 @@ def mmse_estimate(
 
     Args:
         covariance: (K, L, M, M) of the true channel, padded with zeros.
-        pilots: (K,) the pilot of each user, numbered from zero without gaps.
+        pilots: (K,) the pilot of each user, numbered from zero.
     """
+    pilots = np.unique(pilots, return_inverse=True)[1]  # those that nobody sends need no noise
     num_subcarriers, _, num_antennas = true_channel.shape
     noise = rng.standard_normal((num_subcarriers, pilots.max() + 1, 2 * num_antennas)).view(np.complex128)
     received = noise * math.sqrt(noise_variance / 2)
@@ -46,7 +47,7 @@ def mmse_estimate(
         received[:, pilot] += true_channel[:, user]
 
     shares_pilot = (pilots[:, None] == pilots) & ~np.eye(len(pilots), dtype=bool)
-    disturbance = np.einsum("kj,jlmn->klmn", shares_pilot, covariance)
+    disturbance = np.tensordot(shares_pilot, covariance, 1)
     disturbance += noise_variance * np.eye(covariance.shape[-1])
     filters = np.linalg.solve(covariance + disturbance, covariance)
     # Equal to covariance - covariance @ filters, which cancels when the pilots are strong.

@@ -1,0 +1,1 @@
+"""The conventional precoders that an optimum is compared with."""
