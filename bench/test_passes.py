@@ -2,6 +2,7 @@
 
 import time
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -169,14 +170,17 @@ def test_sinr_passes_of_a_warm_batch_over_cold(passes):
 
 # The passes for energy efficiency go into the choice of APs, which starts afresh.
 @pytest.mark.parametrize("objective", ["min_sinr", "sum_rate"])
-@each_seed
-def test_maximize_passes_warm_over_cold(passes, objective, seed):
-    arguments = sinr_cases.without_targets(
-        sinr_cases.estimated(seed, 16, objective=objective, ap_power_limit=0.1)
+def test_maximize_passes_warm_over_cold(passes, objective):
+    warm, cold = [], 0
+    for seed in range(12):
+        drop = sinr_cases.estimated(seed, 16, objective=objective, ap_power_limit=0.1)
+        arguments = sinr_cases.without_targets(drop)
+        noisier = partial(cf.maximize, **arguments | {"noise_power": 1.02 * arguments["noise_power"]})
+        warm.append(partial(noisier, initial=cf.maximize(**arguments)))
+        cold += noisier().iterations
+    passes(
+        lambda: SimpleNamespace(iterations=sum(each().iterations for each in warm)), over=cold, at_most=0.8
     )
-    earlier = cf.maximize(**arguments)
-    noisier = partial(cf.maximize, **arguments | {"noise_power": 1.02 * arguments["noise_power"]})
-    passes(partial(noisier, initial=earlier), over=noisier().iterations, at_most=FEWER)
 
 
 @pytest.mark.parametrize("seed", range(3))

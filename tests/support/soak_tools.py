@@ -51,12 +51,17 @@ def draw_schedule(rng, subcarriers, users):
 
 
 def draw_limits(rng, power, counts, low, high):
-    """On antennas, on APs or on both: amplitudes from ``low`` to ``high`` times the peaks of ``power``."""
+    """On antennas, on APs or on both: amplitudes from ``low`` to ``high`` times the peaks of ``power``.
+
+    A quarter of the AP budgets become one for all APs."""
     powers = {"power_limit": power, "ap_power_limit": np.add.reduceat(power, np.cumsum(counts) - counts)}
     limits = {}
     for name in [["power_limit"], ["ap_power_limit"], list(powers)][rng.integers(3)]:
         spread = rng.uniform(0.6, 1.6, len(powers[name])) if rng.random() < 0.5 else 1.0
         limits[name] = powers[name].max() * (rng.uniform(low, high) * spread) ** 2
+    if "ap_power_limit" in limits and rng.spawn(1)[0].random() < 0.25:
+        share = np.mean(limits.pop("ap_power_limit")) / powers["ap_power_limit"].max()
+        limits["total_power_limit"] = share * power.sum()
     return limits
 
 

@@ -123,7 +123,7 @@ class Plan:
             dtype: As in `solve`.
 
         Returns:
-            A solution on all N antennas that meets the plan's targets exactly, if the channel is the true one.
+            A solution on all N antennas. It meets the plan's targets exactly if the channel is the true one.
 
         Warns:
             PowerLimitWarning: On this channel an antenna or an AP passes the plan's limit.
