@@ -44,21 +44,23 @@ def designs_from_statistics() -> None:
     """Max-min on drawn estimates under 100 mW pilots, and what it gives on many real ones."""
     drops = list(map(cf.Scenario(num_subcarriers=4096).draw, range(30)))
     for samples in (64, 256, 1024, 4096):
-        shortfalls, overshoots = [], []
+        shortfalls, overshoots, interval_overshoots = [], [], []
         for drop in drops:
             pilot_snr = 0.1 * 8 / (4096 * drop.noise_power)
             drawn, real = drop.statistics.estimate(samples, pilot_snr), drop.estimate(0.1)
             known = (4096 * drop.noise_power, drawn.error_covariance)
             design = cf.maximize(drawn.channel, "min_sinr", *known, ap_power_limit=1.0, average_power=True)
             with warnings.catch_warnings(action="ignore", category=cf.PowerLimitWarning):
-                used = design.precode(real.channel)
+                used, interval = design.precode(real.channel), design.precode(real.channel[:256])
             shortfalls.append(
                 10 * np.log10(design.value / used.hardening_sinr(real.true_channel, known[0]).min())
             )
             overshoots.append(used.antenna_power.reshape(8, 8).sum(axis=1).max() - 1)
+            interval_overshoots.append(interval.antenna_power.reshape(8, 8).sum(axis=1).max() - 1)
         print(
             f"{samples} samples: worst user short by {mean_and_worst(shortfalls, '.2f')} dB, "
-            f"busiest AP over its budget by {mean_and_worst(overshoots, '.0%')}"
+            f"busiest AP over its budget by {mean_and_worst(overshoots, '.0%')}, "
+            f"and on 256 subcarriers by {mean_and_worst(interval_overshoots, '.0%')}"
         )
     shortfalls = []
     for drop in map(cf.Scenario().draw, SEEDS):

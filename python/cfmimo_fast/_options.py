@@ -74,7 +74,7 @@ def _for_users(value: Any, name: str, **how: Any) -> Any:
 
 def _total_watts(value: Any, name: str) -> float | None:
     """Infinity is no limit, as it is for the other kinds."""
-    return None if isinstance(value, float) and value == np.inf else _watts(value, name)
+    return None if isinstance(value, float | np.floating) and value == np.inf else _watts(value, name)
 
 
 _watts = partial(checks.positive_number, hint=checks.WATTS_HINT)

@@ -63,3 +63,8 @@ def test_bad_input(precoder, options, message):
 def test_traffic_needs_rates():
     with pytest.raises(ValueError, match="give user_rates"):
         cf.PowerModel(p_traffic=1).consumption(cf.as_solution(BEST.precoder, 8))
+
+
+def test_a_transposed_precoder_warns():
+    with pytest.warns(UserWarning, match="swap its last axes"):
+        cf.as_solution(BEST.precoder.swapaxes(1, 2), 8)

@@ -293,3 +293,22 @@ def test_powers_that_have_not_settled_warn_and_keep_the_limits():
 def test_bad_input(change, message):
     with pytest.raises(ValueError, match=message):
         cf.baseline(**known(scheme="mr", ap_power_limit=1.0) | change)
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+@pytest.mark.parametrize("options", [{"processing": "local"}, {"clusters": 1}], ids=["local", "one AP"])
+@pytest.mark.parametrize("seed", [2, 5])
+def test_zero_forcing_on_shared_pilots_is_the_limit_of_rzf(seed, options, dtype):
+    drop = cf.Scenario(area_side=500, antennas_per_ap=16, correlation=0.9).draw(seed)
+    estimate = drop.estimate(0.1, 2)
+    given = {"noise_power": drop.noise_power, "error_covariance": estimate.error_covariance} | options
+    limit = cf.baseline(estimate.channel, "rzf", **given, ap_power_limit=0.2, uplink_power=1e3)
+    forced = cf.baseline(estimate.channel.astype(dtype), "zf", **given, ap_power_limit=0.2)
+    np.testing.assert_allclose(forced.user_rates, limit.user_rates, rtol=2e-3, atol=1e-5)
+
+
+def test_advice_on_a_local_scheme_and_on_a_gain_of_zero():
+    with pytest.raises(ValueError, match="scheme='p-mmse' with processing='local'"):
+        cf.baseline(np.eye(2, 3), "lp-mmse", 1, power_limit=1)
+    with pytest.raises(ValueError, match="gain is zero for user 1"):
+        cf.baseline(np.eye(2, 3), "mr", 1, power="fractional", gain=[[1], [0]], power_limit=1)

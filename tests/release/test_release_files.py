@@ -160,6 +160,8 @@ def test_a_stopped_study_goes_on_from_its_study_file(release, name, tmp_path, co
     assert sorted(computed) == [(users, drop) for users in study["grid"]["num_users"] for drop in (1, 2)]
     for table in ("rows.csv", "summary.csv"):
         assert_same_table(pd.read_csv(stopped / table), folder / "finished" / table, rtol=1e-4, atol=0)
+    if "user_5_percent" in (summary := pd.read_csv(stopped / "summary.csv")):
+        assert summary.user_5_percent.isna().all(), "the first drop did not keep its users' rates"
     header = json.loads((stopped / "study.json").read_text())
     assert (header["library_version"], header["continued_with"]) == (release.version, cf.__version__)
 

@@ -101,6 +101,7 @@ def test_a_function_is_judged_by_limits_and_cannot_change_the_drop():
         (lambda problem: problem.channel, r"shape \(4, 3, 12\), not \(Q, N, K\)"),
         (lambda problem: np.nan * matched(problem), "NaN"),
         (lambda problem: cf.as_solution(matched(problem), 12), "other APs"),
+        (lambda p: cf.as_solution(matched(p), p.drop.antennas_per_ap, average_power=True), "sums over them"),
     ],
 )
 def test_what_a_function_gets_wrong_is_in_its_rows(function, message):
@@ -117,6 +118,24 @@ def test_a_folder_knows_a_function_by_its_name(tmp_path):
     for other in (matched, functools.partial(matched, watts=3.0)):
         with pytest.raises(ValueError, match=r"methods.mine.function is matched\(watts=2.0\), not matched"):
             sweep({"mine": other}, out=tmp_path, drops=4)
+
+
+@pytest.mark.parametrize("form", [np.int64, np.array, lambda watts: [watts]])
+def test_a_folder_tells_the_arguments_of_a_partial_apart(tmp_path, form):
+    sweep({"mine": functools.partial(matched, watts=form(2))}, out=tmp_path)
+    with pytest.raises(ValueError, match="different study"):
+        sweep({"mine": functools.partial(matched, watts=form(3))}, out=tmp_path, drops=4)
+
+
+def test_a_folder_warns_that_it_cannot_know_a_lambda(tmp_path):
+    sweep([lambda problem: matched(problem)], out=tmp_path)
+    with pytest.warns(UserWarning, match="is a lambda"):
+        sweep([lambda problem: 2 * matched(problem)], out=tmp_path, drops=4)
+
+
+def test_a_baseline_whose_powers_have_not_settled_is_unconverged():
+    rows = frame(sweep({"short": P_MMSE | {"power": "sum_rate", "max_iter": 1, "tol": 1e-9}}))
+    assert rows.status.eq("unconverged").all()
 
 
 def test_the_cdf_shows_every_user():

@@ -18,12 +18,19 @@ from .._options import Option, Processing, read_settings
 from .._radio import link
 from .._radio.grid import mean_where_served
 from .._util import checks
-from .._util.arrays import Booleans, Complexes, Floats, batch_index, broadcasts, first_index, sum_per_ap
+from .._util.arrays import Booleans, Complexes, Floats, batch_index, broadcasts, first_index
 from .._util.errors import ConvergenceWarning
 from .._util.spelling import spelt
 from .._util.warn import warn_caller
 from .directions import Knowledge, Scheme, directions
-from .powers import Links, PowerRule
+from .powers import Beams, PowerRule
+
+
+def _checked_scheme(scheme: Any, name: str) -> str:
+    if isinstance(scheme, str) and (central := {"l-mmse": "mmse", "lp-mmse": "p-mmse"}.get(scheme.lower())):
+        raise ValueError(f"{scheme} is {spelt(name, central)} with {spelt('processing', 'local')}")
+    return checks.choice(scheme, name, get_args(Scheme))
+
 
 # The keywords that no solver has, as a study takes them.
 BASELINE_OPTIONS = {
@@ -97,7 +104,7 @@ def baseline(
         ValueError: An argument is malformed, or a limit is missing.
 
     Warns:
-        ConvergenceWarning: The powers keep the limits, but had not settled.
+        ConvergenceWarning: The powers keep the limits, but had not settled. The status then says why.
 
     Examples:
         >>> drop = cf.Scenario().draw(seed=0)
@@ -107,7 +114,7 @@ def baseline(
         True
     """
     settings = read_settings(locals())
-    checks.choice(scheme, "scheme", get_args(Scheme))
+    _checked_scheme(scheme, "scheme")
     checks.choice(power, "power", get_args(PowerRule))
     check_weights(power, user_weights)
     inputs = read_inputs(channel_array(channel), 1.0, noise_power, served)
@@ -125,13 +132,13 @@ def baseline(
             items.append(_design(call, item, scheme, power, *own))
         except ValueError as error:
             raise ValueError(f"item {batch_index(item, batch)}: {error}" if batch else str(error)) from None
-    precoder, mask, rates, passes = (
+    precoder, mask, rates, passes, status = (
         np.stack(each).reshape(batch + np.shape(each[0])) for each in zip(*items, strict=True)
     )
     return unoptimised(
         np.ascontiguousarray(precoder, settings.dtype),
         call.antennas_per_ap,
-        "baseline",
+        status,
         None if mask.all() else mask,
         rates,
         settings.average_power,
@@ -152,6 +159,7 @@ class _Design(NamedTuple):
     served: Booleans
     user_rates: Floats
     passes: int
+    status: str
 
 
 def _design(
@@ -164,29 +172,30 @@ def _design(
     noise = np.where(noise > 0, noise, 1)
     known = _knowledge(call, item, noise)
     with np.errstate(all="ignore"):  # what is out of range is named below
-        links = Links(call, known, directions(known, scheme, is_local, uplink))
-        if not links.exist.any():
+        beams = Beams(call, known, directions(known, scheme, is_local, uplink))
+        if not beams.is_used.any():
             raise ValueError(
                 "no user has a channel to an antenna of their cluster, or it is out of all proportion to "
                 "the noise"
             )
-        passes = 0
+        passes, status = 0, "baseline"
         if power == "equal":
-            amplitudes = links.equal()
+            amplitudes = beams.equal()
         elif power == "fractional":
-            amplitudes = links.fractional(_mean_gain(known) * noise[:, None] if gain is None else gain)
+            if gain is not None:
+                _check_gain_covers(gain, known.clusters & beams.is_used.T)
+            amplitudes = beams.fractional(_mean_gain(known) * noise[:, None] if gain is None else gain)
         else:
             if is_local and (served != served[0]).any():
                 raise ValueError(
                     f"{spelt('power', power)} under local processing takes the APs to fade independently, "
                     "which a schedule that varies over the subcarriers breaks"
                 )
-            amplitudes, output = links.optimal(
+            amplitudes, output = beams.optimal(
                 power, weights * (served.mean(axis=0) if power == "sum_rate" else 1)
             )
-            passes = output["iterations"]
-            _warn_if_unsettled(output, power)
-        precoder = links.precoder(amplitudes)
+            passes, status = output["iterations"], _status_of_powers(output, power)
+        precoder = beams.precoder(amplitudes)
     if not (np.isfinite(precoder).all() and precoder.any()):
         raise ValueError(
             "the powers are beyond the range of double precision: check the units of channel, the limits "
@@ -196,15 +205,25 @@ def _design(
     rows = known.channel.transpose(1, 2, 0, 3)[:, :, known.is_antenna]
     error = None if known.error is None else known.error.swapaxes(0, 1)
     sinr = link.checked_hardening_sinr(rows, precoder, served, 1.0, error, call.antennas_per_ap)
-    return _Design(precoder, served, served.mean(axis=0) * np.log2(1 + sinr), passes)
+    return _Design(precoder, served, served.mean(axis=0) * np.log2(1 + sinr), passes, status)
 
 
-def _warn_if_unsettled(output: "core.PlanOutput", power: str) -> None:
-    if core.STOPS[output["stop"]] not in ("converged", "out_of_range"):
-        warn_caller(
-            f"the powers for {spelt('power', power)} keep the limits, but their gap is {output['gap']:.1e} "
-            f"after {output['iterations']} steps; raise {spelt('max_iter')} or {spelt('tol')}",
-            ConvergenceWarning,
+def _status_of_powers(output: "core.PlanOutput", power: str) -> str:
+    """Warns if they had not settled. Powers that are out of range are refused later."""
+    if (stop := core.STOPS[output["stop"]]) in ("converged", "out_of_range"):
+        return "baseline"
+    warn_caller(
+        f"the powers for {spelt('power', power)} keep the limits, but their gap is {output['gap']:.1e} after "
+        f"{output['iterations']} steps; raise {spelt('max_iter')} or {spelt('tol')}",
+        ConvergenceWarning,
+    )
+    return stop
+
+
+def _check_gain_covers(gain: Floats, in_use: Booleans) -> None:
+    if (lacks := in_use.any(axis=1) & ~(gain * in_use).any(axis=1)).any():
+        raise ValueError(
+            f"{spelt('gain')} is zero for user {lacks.argmax()}, who has a channel in their cluster"
         )
 
 
@@ -241,6 +260,7 @@ def _knowledge(call: Call, item: int, noise: Floats) -> Knowledge:
         clusters & is_on.any(axis=1),
         served,
         is_antenna,
+        was_single=rows.dtype == np.complex64,
     )
 
 
@@ -253,10 +273,8 @@ def _mean_gain(known: Knowledge) -> Floats:
 
 
 def _usual_uplink_power(call: Call) -> float:
-    subcarriers, users, antennas = call.inputs.channel.shape[1:]
-    antenna, ap, total = call.limits
-    most = sum_per_ap(np.full(antennas, np.inf) if antenna is None else antenna, call.antennas_per_ap)
-    budget = min(float((most if ap is None else np.minimum(most, ap)).sum()), total or np.inf)
+    subcarriers, users, _ = call.inputs.channel.shape[1:]
+    budget = min(call.limits.most_of_aps(call.antennas_per_ap).sum(), call.limits.total_power_limit or np.inf)
     return float(budget / users / (1 if call.settings.average_power else subcarriers))
 
 

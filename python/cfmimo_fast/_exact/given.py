@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from .._radio.grid import schedule
 from .._util.arrays import Booleans, Floats, Integers, as_numeric, broadcasts, first_index, sum_per_ap
 from .._util.checks import RATE_HINT, antenna_counts, boolean, positive_array
+from .._util.warn import warn_caller
 from .solution import BatchSolution, Solution
 
 
@@ -48,10 +49,17 @@ def as_solution(
     if not (finite := np.isfinite(array)).all():
         raise ValueError(f"precoder has NaN or infinity at index {first_index(~finite)}")
     array = np.array(array, np.complex64 if array.dtype == np.complex64 else complex, order="C", ndmin=3)
+    if antennas_per_ap is None:
+        raise ValueError("antennas_per_ap must be one count for all APs, or one for each; not None")
     try:
         counts = antenna_counts(antennas_per_ap, array.shape[-2])
     except ValueError as error:
         raise ValueError(f"{error}; the precoder's shape {array.shape} is read as (Q, N, K)") from None
+    if np.ndim(antennas_per_ap) == 0 and len(counts) == 1 and array.shape[-1] > array.shape[-2]:
+        warn_caller(
+            f"precoder of shape {array.shape} is read as (Q, N, K), with one AP and more users than "
+            "antennas; if it is (Q, K, N), swap its last axes, and otherwise give antennas_per_ap as a list"
+        )
     links = (*array.shape[:-2], array.shape[-1])
     if (mask := schedule(served, links)) is not None:
         mask = np.array(np.broadcast_to(mask, links))
@@ -72,7 +80,7 @@ def as_solution(
 def unoptimised(
     precoder: NDArray[Any],
     counts: Integers,
-    status: str,
+    status: Any,
     served: Booleans | None,
     user_rates: Floats | None,
     average_power: bool,

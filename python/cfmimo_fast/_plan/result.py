@@ -17,8 +17,8 @@ from .._util.warn import warn_caller
 from .loads import user_rates_of
 
 _ABOVE_LIMIT = (
-    "{count} {sender} powers pass the plan's limit on this channel: {worst} sends {power:.4g} W of "
-    "{limit:.4g} W. A plan limits only the mean power; plan with a lower {keyword}, or use solve"
+    "a power passes the plan's limit on this channel: {worst} sends {power:.4g} W of {limit:.4g} W{others}. "
+    "A plan limits only the mean power; plan with a lower {keyword}, or use solve"
 )
 
 

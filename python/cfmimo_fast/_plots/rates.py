@@ -33,6 +33,8 @@ def plot_rate_cdf(result: SweepResult, metric: str = "rate") -> "Figure":
         >>> result = cf.sweep(methods=["sinr"], drops=3, workers=1)
         >>> cf.plot_rate_cdf(result).savefig("rates.png")
     """
+    if not isinstance(result, SweepResult):
+        raise ValueError(f"result must come from cf.sweep, not be {type(result).__name__}")
     table = result.user_rates(metric)
     if not len(table[metric]):
         raise ValueError(f"no row of this study has its users' {metric}")
@@ -55,6 +57,9 @@ def plot_rate_cdf(result: SweepResult, metric: str = "rate") -> "Figure":
         axes.set(ylim=(0, 1))
     all_axes[0].set_xlim(left=0)
     legend_beside(figure, handles)
-    caption = f"The users of all drops that have a precoder. Markers: the {WEAK_SHARE:.0%} point."
+    drops = (
+        "the drops that kept them" if result._lacks_user_rates().any() else "all drops that have a precoder"
+    )
+    caption = f"The users' rates in {drops}. Markers: the {WEAK_SHARE:.0%} point."
     figure.supxlabel(caption, fontsize="x-small", color="0.3")
     return figure

@@ -42,6 +42,13 @@ class Limits(NamedTuple):
                 # A limit of zero has left no weight there.
                 yield Use(keyword, power, limit, power / np.where(limit > 0, limit, np.inf))
 
+    def most_of_aps(self, antennas_per_ap: Integers) -> Floats:
+        """(L,) what each AP may send under its budget and the limits of its antennas."""
+        most = np.full(len(antennas_per_ap), np.inf) if self.ap_power_limit is None else self.ap_power_limit
+        if self.power_limit is None:
+            return most
+        return np.asarray(np.minimum(most, sum_per_ap(self.power_limit, antennas_per_ap)))
+
     def highest_ratio(self, antenna_power: Floats, antennas_per_ap: Integers) -> float:
         """Of any power to its limit, or zero without limits."""
         return max((float(use.ratio.max()) for use in self.uses(antenna_power, antennas_per_ap)), default=0.0)
@@ -51,12 +58,12 @@ class Limits(NamedTuple):
         for keyword, power, limit, ratio in self.uses(allocation.antenna_power, allocation.antennas_per_ap):
             if ratio.max() > 1 + slack:
                 worst, sender = first_index(ratio == ratio.max()), _SENDERS[keyword]
+                count = np.count_nonzero(ratio > 1 + slack)
                 text = message.format(
                     a_sender="the network" if sender == "network" else f"an {sender}",
                     worst="the network" if sender == "network" else f"{sender} {worst[-1]}",
-                    sender=sender,
                     keyword=spelt(keyword),
-                    count=np.count_nonzero(ratio > 1 + slack),
+                    others=f", and {count - 1} more pass theirs" if count > 1 else "",
                     power=power[worst],
                     limit=limit[worst[-1]],
                     ratio=ratio[worst],
@@ -64,7 +71,7 @@ class Limits(NamedTuple):
                 warn_caller(text, PowerLimitWarning)
 
     def spelt_out(self) -> str:
-        """What it takes to keep them."""
+        """For a message, such as "every AP within ap_power_limit"."""
         return " and ".join(
             f"{'the' if sender == 'network' else 'every'} {sender} within {spelt(keyword)}"
             for (keyword, sender), limit in zip(_SENDERS.items(), self, strict=True)

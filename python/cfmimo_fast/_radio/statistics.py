@@ -46,6 +46,8 @@ class _Statistics:
         """
         samples, words = whole_number(num_samples, "num_samples"), seed_words(seed)
         noise_variance = 1 / positive_number(pilot_snr, "pilot_snr")
+        if noise_variance == np.inf:
+            raise ValueError(f"pilot_snr is {pilot_snr}, too small for double precision; it is linear")
         covariance, counts = self._covariance(), self._counts
         sent = checked_pilots(pilots, len(covariance))
         roots = [square_root(covariance[:, ap, :count, :count]) for ap, count in enumerate(counts)]

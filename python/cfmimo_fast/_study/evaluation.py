@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .._exact.solution import UNOPTIMISED, Solution
+from .._exact.solution import UNOPTIMISED
 from .._plan import plan
 from .._radio.limits import Limits
 from .._radio.power import LIMIT_SLACK, PowerModel
 from .._scenario import Scenario
-from .._util.arrays import Floats
 from .._util.errors import ConvergenceWarning, FewSamplesWarning, InfeasibleError, PowerLimitWarning
 from .._util.spelling import spelling
 from .._version import __version__
@@ -163,8 +162,10 @@ def _with_delivery(row: Measurement, design: Design, problem: Problem, method: M
         hardened = solution.served.mean(axis=0) * np.log2(1 + sinr)
         row = row._replace(hardening_rate=float(hardened.mean()), user_hardening_rates=rates_text(hardened))
     if not solution.receivers:
-        target = problem.target_snr if method.has_targets else _promise(solution)
-        short = np.nan if target is None else sinr_shortfall_db(solution, target, sinr).max()
+        short = np.nan
+        if solution.user_rates is not None:  # a function's precoder need not promise anything
+            target = problem.target_snr if method.has_targets else promised_sinr(solution)
+            short = sinr_shortfall_db(solution, target, sinr).max()
     return row._replace(
         rate=float(rates.mean()),
         user_rates=rates_text(rates),
@@ -173,14 +174,6 @@ def _with_delivery(row: Measurement, design: Design, problem: Problem, method: M
         fronthaul_load=solution.fronthaul_load,
         fronthaul_links=solution.fronthaul_links,
     )
-
-
-def _promise(solution: Solution) -> Floats | None:
-    """The SINRs that a method without targets expects from its estimates, if it says."""
-    if solution.objective:
-        return promised_sinr(solution)
-    shares, rates = solution.served.mean(axis=0), solution.user_rates
-    return None if rates is None else np.expm1(np.log(2) * rates / np.where(shares > 0, shares, 1))
 
 
 def _with_gains(row: Measurement, reference: Measurement, users: int) -> Measurement:

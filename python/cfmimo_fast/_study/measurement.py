@@ -7,7 +7,7 @@ import numpy as np
 
 from .._exact.solution import BatchSolution, Solution
 from .._radio.grid import mean_where_served
-from .._util.arrays import Floats
+from .._util.arrays import Floats, divide_or_zero
 
 WITH_PRECODER = ("ok", "over_limit", "unconverged")
 STATUSES = (*WITH_PRECODER, "infeasible", "failed")
@@ -40,7 +40,8 @@ class Measurement(NamedTuple):
     message: str = ""
 
 
-USER_COLUMNS = {"rate": "user_rates", "hardening_rate": "user_hardening_rates"}  # of which those are means
+# For each mean over the users, the column with every user's own value.
+USER_COLUMNS = {"rate": "user_rates", "hardening_rate": "user_hardening_rates"}
 METRICS = Measurement._fields[1 : Measurement._fields.index("user_rates")]
 # Only a study in which users may get other than their targets has these columns.
 DELIVERY_METRICS = METRICS[METRICS.index("rate") : METRICS.index("proven_best")]
@@ -53,8 +54,9 @@ def rates_text(rates: Floats) -> str:
 
 
 def promised_sinr(solution: Solution | BatchSolution) -> Floats:
-    """(..., K) what a result of `maximize` gives on its estimates. Zero for a user who is not served."""
-    return np.where(solution.served.any(axis=-2), np.asarray(solution._of_rules("target_sinr")), 0.0)
+    """(..., K) the SINRs that are worth the result's `user_rates`. Zero for a user who is not served."""
+    rates = np.asarray(solution.user_rates)
+    return np.asarray(np.expm1(np.log(2) * divide_or_zero(rates, solution.served.mean(axis=-2))))
 
 
 def receiver_rates(solution: Solution, channel: Any, noise_power: Any) -> Floats:

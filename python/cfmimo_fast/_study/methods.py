@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, get_args
 
+from .._baselines.directions import Scheme
 from .._exact.receiver_inputs import check_for_receivers
 from .._options import OPTIONS, read_settings, receivers_among
 from .._radio.receivers import Receivers
@@ -56,12 +57,16 @@ def check_methods(methods: Any) -> tuple[Method, ...]:
         methods = [methods]
     if isinstance(methods, Iterable) and not isinstance(methods, Mapping):
         listed = list(methods)
+        for each in listed:
+            _refuse_scheme(each)
         names = [
             name_of(each) if callable(each) else known_name(each, PRECODERS, "precoder", "methods")
             for each in listed
         ]
         if len(set(names)) < len(names):
-            raise ValueError(f"methods names a precoder twice: {names}")
+            raise ValueError(
+                f"methods names a precoder twice: {names}; a mapping gives each a label of its own"
+            )
         methods = {name: each if callable(each) else {} for name, each in zip(names, listed, strict=True)}
     if not isinstance(methods, Mapping) or not methods:
         raise ValueError(f"methods must name at least one of {', '.join(PRECODERS)}, not be {methods!r}")
@@ -74,10 +79,12 @@ def _method(label: Any, given: Any) -> Method:
     place = f"method {label!r}"
     options = known_keys({"precoder": given} if callable(given) else given, METHOD_KEYS, place)
     if "precoder" not in options and label not in PRECODERS:
+        _refuse_scheme(label)
         meant = nearest_name(label, PRECODERS, likeness=0.6)
         hint = f"; or did you mean {meant!r}?" if meant else ""
         raise ValueError(f"{place} needs the key 'precoder': one of {', '.join(PRECODERS)}{hint}")
     asked = options.pop("precoder", label)
+    _refuse_scheme(asked)
     precoder = OWN if callable(asked) else known_name(asked, PRECODERS, "precoder", place)
     entry = OWN_PRECODER if callable(asked) else PRECODERS[precoder]
     try:
@@ -90,9 +97,8 @@ def _method(label: Any, given: Any) -> Method:
             if value is not None:
                 option = entry.extras.get(name) or OPTIONS[name]
                 checked[name] = (checked_clusters if name == "clusters" else option.checked)(value, name)
-        checked = {
-            name: value for name, value in checked.items() if value is not None
-        }  # as an infinite total is
+        # The check of an infinite total_power_limit gives None.
+        checked = {name: value for name, value in checked.items() if value is not None}
         if "on_infeasible" in checked:  # a row has a status in place of an error
             choice(checked["on_infeasible"], "on_infeasible", ("exclude",))
         settings = read_settings(checked)
@@ -103,3 +109,10 @@ def _method(label: Any, given: Any) -> Method:
     except ValueError as error:
         raise ValueError(f"{place}: {error}") from None
     return Method(label, precoder, checked)
+
+
+def _refuse_scheme(name: Any) -> None:
+    if isinstance(name, str) and name.lower() in get_args(Scheme):
+        raise ValueError(
+            f'{name} is a method with precoder="baseline", scheme="{name.lower()}" and a power limit'
+        )

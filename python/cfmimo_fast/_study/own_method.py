@@ -1,28 +1,41 @@
 """A function of the user's as a study's method."""
 
 import copy
+import zlib
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from .._exact.given import as_solution
 from .._exact.solution import Solution
+from .._radio.power import PowerModel
+from .._radio.receivers import Receivers
 from .pilots import Problem
 
+_POWER_ROUNDING = 1e-3  # relative, and wide enough for single precision
 OwnMethod = Callable[[Problem], Any]
 
 
 def name_of(function: Any) -> str:
-    """By which a folder knows it again. It has no module, since a script's changes once it is imported."""
+    """The name by which a folder knows a function. It has no module, which differs on a worker."""
     if not isinstance(function, partial):
         return str(getattr(function, "__name__", type(function).__name__))
     given = [*(("", value) for value in function.args), *sorted(function.keywords.items())]
-    # The text of any other value could hold an address, which differs from run to run.
-    texts = (
-        f"{name}{name and '='}{value if isinstance(value, int | float | str) else '...'}"
-        for name, value in given
-    )
+    texts = (f"{name}{name and '='}{_text_of(value)}" for name, value in given)
     return f"{name_of(function.func)}({', '.join(texts)})"
+
+
+def _text_of(argument: Any) -> str:
+    """A text that is the same in every run, which a repr with an address is not."""
+    if argument is None or isinstance(argument, int | float | str | np.generic | PowerModel | Receivers):
+        return str(argument)
+    if isinstance(argument, list | tuple):
+        return f"[{', '.join(map(_text_of, argument))}]"
+    if isinstance(argument, np.ndarray) and not argument.dtype.hasobject:
+        return f"array {zlib.crc32(argument.tobytes()):08x}"
+    return name_of(argument)
 
 
 def solution_from(function: OwnMethod, problem: Problem) -> Solution:
@@ -43,4 +56,11 @@ def solution_from(function: OwnMethod, problem: Problem) -> Solution:
     solution = made if isinstance(made, Solution) else as_solution(made, counts)
     if not isinstance(solution, Solution) or solution.antennas_per_ap.tolist() != counts.tolist():
         raise ValueError(f"{name_of(function)} returned a solution for other APs; give antennas_per_ap")
+    sent, stated = solution.stream_power.sum(dtype=float), solution.antenna_power.sum()
+    if abs(sent - stated) > _POWER_ROUNDING * stated:
+        raise ValueError(
+            f"{name_of(function)} returned a solution of {stated:.4g} W whose precoder sends {sent:.4g} W "
+            "over all subcarriers. A study sums over them; after average_power=True, return precoder / "
+            "sqrt(Q)"
+        )
     return solution

@@ -45,9 +45,9 @@ class ScenarioWithPilots(Scenario):
 def checked_clusters(value: Any, name: str) -> Any:
     """A method's: a count of APs, `ASSIGNED`, or a mask as nested lists."""
     if isinstance(value, str):
-        if value != ASSIGNED:
+        if value.lower() != ASSIGNED:
             raise ValueError(f"{name} must be a count of APs, a (K, L) mask or {ASSIGNED!r}, not {value!r}")
-        return value
+        return ASSIGNED
     is_mask = isinstance(value, list | tuple) or np.ndim(value) > 0
     return booleans(value, name).tolist() if is_mask else whole_number(value, name)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._util.arrays import Floats
+from .._util.arrays import Booleans, Floats
 from .definition import Study
 from .keys import known_name
 from .measurement import (
@@ -107,7 +107,8 @@ class SweepResult:
             interval ``low`` and ``high``, the ``count`` of values in it, and one count for each status.
             Then ``no_reference`` counts the drops that have a precoder but no value, as when conventional
             zero forcing or ``relative_to`` has no precoder. For "rate" and "hardening_rate" without
-            ``relative_to``, ``user_5_percent`` is the rate that 5% of the users of all drops stay below.
+            ``relative_to``, ``user_5_percent`` is the rate that 5% of the users of all drops stay below. It
+            is NaN if release 0.3.0 or earlier wrote some of those drops.
 
         Examples:
             >>> result = cf.sweep({"num_users": [2, 4]}, methods=["exact"], drops=3, workers=1)
@@ -124,9 +125,8 @@ class SweepResult:
         figures = _estimate(values) | statuses
         figures["no_reference"] = sum(statuses[status] for status in WITH_PRECODER) - figures["count"]
         if metric in USER_COLUMNS and relative_to is None:
-            figures["user_5_percent"] = np.apply_along_axis(
-                _weak_rate, 1, self._outcomes[USER_COLUMNS[metric]]
-            )
+            weak = np.apply_along_axis(_weak_rate, 1, self._outcomes[USER_COLUMNS[metric]])
+            figures["user_5_percent"] = np.where(self._lacks_user_rates().any(axis=1), np.nan, weak)
         point, method = np.indices(figures["mean"].shape).reshape(2, -1)
         flat = {name: figure.ravel() for name, figure in figures.items()}
         return self._grid(point) | {"method": labels[method]} | flat
@@ -144,6 +144,10 @@ class SweepResult:
         counts = Counter(self._outcomes["status"].flat)
         statuses = ", ".join(f"{counts[status]} {status}" for status in STATUSES if counts[status])
         return f"<SweepResult: {points} points x {drops} drops x {methods} methods; {statuses}>"
+
+    def _lacks_user_rates(self) -> Booleans:
+        """The rows that a release wrote before studies kept each user's rate."""
+        return np.asarray(np.isfinite(self._outcomes["rate"]) & (self._outcomes["user_rates"] == ""))
 
     def _grid(self, point: np.ndarray) -> Table:
         values = zip(*self._study.points, strict=True)

@@ -12,6 +12,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from .._util.atomic import IN_USE, is_in_use
+from .._util.warn import warn_caller
 from .._version import __version__
 from .definition import FIRST_MODEL_KEYS, LATER_POINT_DEFAULTS, Study
 from .folder_lock import locked
@@ -72,6 +73,7 @@ def _resume(folder: Path, records: Records) -> Columns:
             raise ValueError(f"{folder} holds a different study ({difference}); choose another folder")
         if (folder / ROWS_FILE).exists():
             saved_columns = _read_rows(folder / ROWS_FILE, records)
+        _warn_of_lambdas(records.study)
         if records.done.all():
             header, columns = saved, saved_columns
         elif records.done.any():
@@ -92,6 +94,15 @@ def _resume(folder: Path, records: Records) -> Columns:
     write_json(folder / STUDY_FILE, header | {"study": description})
     _write_rows(folder / ROWS_FILE, records, columns)  # without the half drop that a kill may have left
     return columns
+
+
+def _warn_of_lambdas(study: Study) -> None:
+    for method in study.recipe.methods:
+        if "<lambda>" in method.description().get("function", ""):
+            warn_caller(
+                f"method {method.label!r} is a lambda, which has no name, so the folder cannot tell whether "
+                "its rows came from the same one; define it with def"
+            )
 
 
 def _format_version(study: Study, description: dict[str, Any]) -> int:

@@ -94,3 +94,8 @@ def ap_columns(antennas_per_ap: Integers) -> list[slice]:
 def sum_per_ap(values: NDArray[Any], antennas_per_ap: Integers) -> NDArray[Any]:
     """Add up the last axis, antennas, within each AP. Booleans are counted."""
     return np.add.reduceat(values, np.cumsum(antennas_per_ap) - antennas_per_ap, axis=-1)
+
+
+def divide_or_zero(values: Any, divisors: Any) -> NDArray[Any]:
+    """The quotients, and zero wherever the divisor is not positive."""
+    return np.asarray(values / np.where(divisors > 0, divisors, np.inf))

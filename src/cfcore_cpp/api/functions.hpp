@@ -19,7 +19,7 @@ Result maximize_objective(const Problem& problem, const Knowledge& knowledge, co
 // In rates.cpp, for a call with receivers.
 Result deliver_rates(const Problem& problem, const Knowledge& knowledge, const Call& call,
                      const Context& context);
-// In power_control.cpp. The result's weights are the links' amplitudes.
+// In power_control.cpp. The result's weights are the components' amplitudes.
 Result control_power(const Problem& problem, const FixedDirections& directions, const Objective& objective,
                      const Context& context);
 // In plan.cpp.

@@ -12,7 +12,7 @@ inline Result run_power_control(const py::object& call) {
       has_choice(call, "quantity", "min_sinr") ? Quantity::min_sinr : Quantity::sum_rate,
       PerItem<double>(call, "user_weights").whole()};
   const FixedDirections directions{
-      PerItem<std::int64_t>(call, "first_link").data_of(0),
+      PerItem<std::int64_t>(call, "first_component").data_of(0),
       PerItem<std::int64_t>(call, "antennas").data_of(0), PerItem<Number>(call, "mean").data_of(0),
       PerItem<double>(call, "variance").data_of(0), PerItem<double>(call, "antenna_power").data_of(0)};
   const Problem problem = shared_problem(call, settings, 1, length(objective.user_weights));

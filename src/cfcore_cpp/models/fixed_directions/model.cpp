@@ -10,9 +10,9 @@ FixedDirectionsModel::FixedDirectionsModel(const Problem& problem, const FixedDi
       directions_(directions) {
   const Index count = problem.users;
   for (Index j = 0; j < count; ++j) {
-    const Index first = directions.first_link[j], links = directions.first_link[j + 1] - first;
-    Stream own{first, Array(links), Matrix(links, 2 * count), Matrix(links, count)};
-    for (Index l = 0, entry = first * count; l < links; ++l) {
+    const Index first = directions.first_component[j], components = directions.first_component[j + 1] - first;
+    Stream own{first, Array(components), Matrix(components, 2 * count), Matrix(components, count)};
+    for (Index l = 0, entry = first * count; l < components; ++l) {
       own.gain[l] = directions.mean[entry + j].real();
       for (Index k = 0; k < count; ++k, ++entry) {
         const Number mean = k == j ? 0 : directions.mean[entry];
@@ -24,11 +24,11 @@ FixedDirectionsModel::FixedDirectionsModel(const Problem& problem, const FixedDi
   }
 }
 
-// That each of a user's links gathers, where an antenna's is one over its weight.
+// The noise that each of a user's components gathers. An antenna's noise is one over its weight.
 Array FixedDirectionsModel::uplink_noise(Index user, const Array& weights) const {
   const Stream& own = streams_[user];
   const double* const power = directions_.antenna_power + user * antennas();
-  const std::int64_t* range = directions_.antennas + 2 * own.first_link;
+  const std::int64_t* range = directions_.antennas + 2 * own.first_component;
   Array noise = Array::Zero(own.gain.size());
   for (Index l = 0; l < noise.size(); ++l, range += 2) {
     for (Index n = range[0]; n < range[1]; ++n) noise[l] += power[n] / weights[n];
@@ -77,7 +77,7 @@ Beams FixedDirectionsModel::beams(const Uplink& uplink, Precision) {
     beams.coupling.col(j) =
         pick(means.head(all) + means.tail(all) + transposed_times(own.variance, squares), beams.users);
     beams.noise[j] = std::pow(dot(own.gain, amplitudes), -2);
-    const std::int64_t* range = directions_.antennas + 2 * own.first_link;
+    const std::int64_t* range = directions_.antennas + 2 * own.first_component;
     for (Index l = 0; l < squares.size(); ++l, range += 2) {
       for (Index n = range[0]; n < range[1]; ++n)
         beams.power(n, j) = squares[l] * directions_.antenna_power[user * antennas() + n];
@@ -96,12 +96,13 @@ Array FixedDirectionsModel::amplitudes(const Uplink& uplink) {
   const MMatrix system((1 + slack) / pick(uplink.sinr, found.users).max(1e-100), found.coupling);
   if (!found.is_usable() || !system.is_regular()) return {};
   const Array powers = system.solve(found.noise);
-  Array all = Array::Zero(directions_.first_link[length(streams_)]);
+  Array all = Array::Zero(directions_.first_component[length(streams_)]);
   for (Index j = 0; j < powers.size(); ++j) {
     const Index user = found.users[j];
     const Stream& own = streams_[user];
     if (uplink.sinr[user] > 0)
-      all.segment(own.first_link, own.gain.size()) = std::sqrt(powers[j]) * best_combination(user, uplink);
+      all.segment(own.first_component, own.gain.size()) =
+          std::sqrt(powers[j]) * best_combination(user, uplink);
   }
   return all;
 }

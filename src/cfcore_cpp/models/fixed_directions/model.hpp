@@ -1,11 +1,11 @@
 // The hardening bound for directions that are given, so that only their powers are left to choose.
 //
-// A link is the part of one user's direction that has a power of its own: all of it, or under local
-// processing one AP's. With a_j the amplitudes of user j's links, and the noise of every user at 1,
+// A component has a power of its own. It is a user's whole direction, or under local processing one AP's
+// share of it. With a_j the amplitudes of user j's components, and the noise of every user at 1,
 //
 //   SINR_k = (m_kk^T a_k)^2 / (sum_{j != k} |m_kj^T a_j|^2 + sum_j v_kj^T a_j^2 + 1),
 //
-// where m_kj and v_kj are the means and variances of what user k hears over those links. They fade
+// where m_kj and v_kj are the means and variances of what user k hears over those components. They fade
 // independently. See "Baselines" in docs/how-it-works/solver.md.
 #pragma once
 
@@ -15,13 +15,13 @@
 
 namespace cfcore {
 
-// The links of each user are adjacent. All arrays are row-major.
+// The components of each user are adjacent. All arrays are row-major.
 struct FixedDirections {
-  const std::int64_t* first_link;  // for each user, and then the number of links
-  const std::int64_t* antennas;    // (links, 2): where a link's antennas begin and end
-  const Number* mean;              // (links, users), at an amplitude of 1, like the next two
-  const double* variance;          // (links, users)
-  const double* antenna_power;     // (users, antennas)
+  const std::int64_t* first_component;  // for each user, and then the number of components
+  const std::int64_t* antennas;         // (components, 2): where a component's antennas begin and end
+  const Number* mean;                   // (components, users), at an amplitude of 1, like the next two
+  const double* variance;               // (components, users)
+  const double* antenna_power;          // (users, antennas)
 };
 
 class FixedDirectionsModel final : public Model {
@@ -31,7 +31,7 @@ class FixedDirectionsModel final : public Model {
 
   Beams beams(const Uplink& uplink, Precision precision) override;
   Array lone_uplink_powers(const Array& weights) const override;
-  // For each link. They give the users the SINRs of `uplink`, on its beams.
+  // For each component. They give the users the SINRs of `uplink`, on its beams.
   Array amplitudes(const Uplink& uplink);
 
   bool can_serve(const Indices&) const override { return true; }
@@ -39,9 +39,9 @@ class FixedDirectionsModel final : public Model {
   bool offers_single() const override { return false; }
 
  private:
-  // Of one user's links, with a row for each.
+  // Of one user's components, with a row for each.
   struct Stream {
-    Index first_link;
+    Index first_component;
     Array gain;   // their own mean, which is real
     Matrix mean;  // a column for each user's real part, and then for each imaginary one. Their own are zero.
     Matrix variance;  // a column for each user
