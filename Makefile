@@ -84,7 +84,7 @@ soak: $(VENV)/.installed
 test-sionna: $(VENV)/.testable
 	$(PIP) '$(TORCH)' $$($(call REQUIRED,['project']['optional-dependencies']['sionna']))
 	python -c 'import sionna.phy'
-	pytest tests/sionna_block tests/release/test_release_interface.py tests/exact/test_solve_batch.py \
+	pytest tests/sionna_block tests/sensitivity tests/release/test_release_interface.py tests/exact/test_solve_batch.py \
 	  tests/channels/test_channel_forms.py tests/manual/test_docstrings.py
 
 wheels:

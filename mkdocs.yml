@@ -25,6 +25,7 @@ nav:
       - tutorials/coded-link.md
       - tutorials/study-curve.md
       - tutorials/book-comparison.md
+      - tutorials/moving-aps.md
   - Precoders:
       - solver.md
       - sinr.md
@@ -35,6 +36,7 @@ nav:
       - power-models.md
       - grids.md
       - planning.md
+      - sensitivity.md
   - Simulating:
       - scenario.md
       - studies.md

@@ -8,6 +8,7 @@ from ._exact.given import as_solution
 from ._exact.maximize import maximize
 from ._exact.rate import solve_rate
 from ._exact.rule import Rule
+from ._exact.sensitivity import Sensitivity
 from ._exact.sinr import solve_sinr
 from ._exact.solution import BatchSolution, Solution
 from ._exact.solve import solve, zero_forcing
@@ -46,6 +47,7 @@ __all__ = [
     "Receivers",
     "Rule",
     "Scenario",
+    "Sensitivity",
     "Solution",
     "SweepResult",
     "__version__",

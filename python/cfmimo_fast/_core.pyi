@@ -37,6 +37,7 @@ class Output(TypedDict):
     stop: list[int]  # keys of STOPS
     gap: list[float]
     residual: list[float]
+    noise_slope: list[float]
     sinr: Floats  # (B, K), like the next two, and zero for an item that has none
     uplink_power: Floats
     downlink_power: Floats
@@ -45,6 +46,8 @@ class Output(TypedDict):
     curvature: dict[int, Floats]
     served: dict[int, Booleans]  # (Q * K,), where exclusion changed it
     mixing: dict[int, Complexes]
+    rate_prices: dict[int, Floats]
+    rate_shares: dict[int, Floats]
 
 class PlanOutput(TypedDict):
     stop: int
@@ -60,7 +63,7 @@ STOPS: dict[int, str]
 def instruction_sets() -> list[str]: ...
 def use_kernels(entry_point: int, /) -> None: ...
 def default_passes(function: Function, settings: Settings, /) -> int: ...
-def control_power(call: PowerControl, /) -> PlanOutput: ...  # its weights are the links' amplitudes
+def control_power(call: PowerControl, /) -> PlanOutput: ...  # its weights are the components' amplitudes
 def plan(call: PlanCall, /) -> PlanOutput: ...
 def run(
     call: Call,

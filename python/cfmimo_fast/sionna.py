@@ -1,6 +1,8 @@
 """Joint transmission in Sionna PHY. Importing this module imports Sionna and PyTorch."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -19,8 +21,10 @@ from ._radio.receivers import ReceiverLayout, Receivers, checked_receivers, layo
 from ._sionna import misfit
 from ._sionna.axes import CHANNEL_ORDER, Slot
 from ._sionna.estimates import diagonal_covariance, mean_variance, shrink_least_squares
+from ._sionna.gradients import HELD_FIXED, OnGradient, arranged_like, with_zero_forcing_gradient
 from ._sionna.streams import IDLE_SNR, layout_on_grid, stream_columns
-from ._util.arrays import Floats, as_numeric, broadcasts
+from ._torch.tensors import as_numpy, needs_gradient
+from ._util.arrays import Floats, broadcasts
 from ._util.checks import choice
 from ._util.extras import require
 from ._util.warn import warn_caller
@@ -138,6 +142,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         self._estimator = estimator
         self._calibration = calibration
         self._options = options
+        self._has_warned_of_gradient = False
         self.solution: BatchSolution | None = None
 
     @_torch.compiler.disable  # type: ignore[untyped-decorator]  # the solver cannot be traced
@@ -153,7 +158,10 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         target: Any = None,
         user_weights: Any = None,
     ) -> tuple[Any, Any]:
-        """Precode resource grids. Gradients flow through ``x`` and ``h``, but not through the solver.
+        """Precode resource grids.
+
+        With `zero_forcing`, all gradients are true ones. The other solvers' precoder is held fixed, and the
+        block warns once if a gradient flows into what it was made from.
 
         Args:
             x: ``[batch_size, 1, K, num_ofdm_symbols, fft_size]`` symbols of unit mean energy.
@@ -187,13 +195,20 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         self._check(x, h, h_hat, err_var)
         rows, rx_shape = self._rows(h), tuple(h.shape[:3])
         layout = layout_on_grid(self._receivers, self._slot, *h.shape[1:3]) if self._receivers else None
-        noise = self._slot.noise(_on_cpu(no), rx_shape)
+        noise = self._slot.noise(as_numpy(no), rx_shape)
         aim, options, has_data = self._arguments(rx_shape, is_scheduled, target, user_weights)
         # Only the hardening bound makes a promise that one slot of the true channel is checked against.
         checks_truth = (
             self._estimator == "lmmse" and layout is None and h_hat is not None and not _torch.equal(h, h_hat)
         )
-        weights = self._weights(rows, aim, noise, options, layout, h_hat, err_var, checks_truth)
+        known_rows = rows if h_hat is None else self._rows(h_hat)
+        weights = self._weights(known_rows, aim, noise, options, layout, h_hat, err_var, checks_truth)
+        if self._solver is zero_forcing:
+            weights = self._differentiable(weights, known_rows, no, target, noise, aim, rx_shape)
+        else:
+            sources = {"h": h} if h_hat is None else {"h_hat": h_hat}
+            sources |= {"no": no, "err_var": err_var, "target": target, "user_weights": user_weights}
+            weights = self._held_fixed(weights, {"target_snr": self._target_snr, **self._options, **sources})
         used = _torch.as_tensor(self._slot.used, dtype=_torch.long, device=h.device)
         x_precoded = weights.new_zeros((len(x), *h.shape[3:5], *x.shape[3:]))
         x_precoded[..., used] = _torch.einsum(
@@ -201,7 +216,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         ).unflatten(1, h.shape[3:5])
         gains = self._finite(_torch.einsum("btqjn,btqnk->bjktq", rows.flatten(-2), weights))
         if checks_truth and self.solution is not None:
-            delivered = as_numeric(gains.permute(0, 3, 4, 1, 2).cpu(), "h")
+            delivered = as_numpy(gains.permute(0, 3, 4, 1, 2))
             misfit.warn(misfit.short_on_true_channel(self.solution, delivered))
         if layout:
             gains = _with_idle_streams(gains, noise, layout)
@@ -261,17 +276,17 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         if user_weights is not None and self._solver in (solve, zero_forcing, solve_sinr, solve_rate):
             raise ValueError(f"user_weights needs solver=cf.maximize; {self._solver.__name__} takes a target")
         options = {
-            name: _on_cpu(value) for name, value in {**self._options, "target": self._target_snr}.items()
+            name: as_numpy(value) for name, value in {**self._options, "target": self._target_snr}.items()
         }
         if is_scheduled is not None:
             if options.get("served") is not None:
                 raise ValueError("give served to the block or is_scheduled to the call, not both")
-            options["served"] = self._slot.schedule(_on_cpu(is_scheduled), rx_shape)
+            options["served"] = self._slot.schedule(as_numpy(is_scheduled), rx_shape)
         has_data = None
         for name, given in (("target", target), ("user_weights", user_weights)):
             if given is None:
                 continue
-            values = self._slot.for_users(_on_cpu(given), name, rx_shape)
+            values = self._slot.for_users(as_numpy(given), name, rx_shape)
             # The solvers refuse a zero, which for a scheduler is a user with nothing to send.
             options[name] = np.where(values > 0, values, 1.0)
             if not values.all():
@@ -281,7 +296,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
 
     def _weights(
         self,
-        rows: Any,
+        known_rows: Any,
         target: Any,
         noise: Floats,
         options: dict[str, Any],
@@ -292,7 +307,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
     ) -> Any:
         """The precoder: batch, symbol, effective subcarrier, antenna, stream."""
         slot, served = self._slot, options.get("served")
-        known = as_numeric((rows if h_hat is None else self._rows(h_hat)).cpu(), "h")
+        known = as_numpy(known_rows)
         links = np.broadcast_shapes(known.shape[:4], noise.shape)
         if served is not None and self._options.get("served") is None:  # the call's, with all four axes
             links = np.broadcast_shapes(links, (*served.shape[:3], 1))
@@ -300,7 +315,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
             known = known.repeat(slot.symbols, axis=1)
         _warn_of_one_batch_axis({"target_snr": target, **options}, links)
         if err_var is not None:
-            variance = slot.error_variance(_on_cpu(err_var), tuple(h_hat.shape))
+            variance = slot.error_variance(as_numpy(err_var), tuple(h_hat.shape))
             options["error_covariance"] = self._error(known, variance, served, layout, checks_truth)
         if layout:
             options["receivers"] = layout.as_receivers()
@@ -312,7 +327,46 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         precoder = solution.precoder
         if layout:
             precoder = precoder[..., stream_columns(layout, slot.streams)]
-        return _torch.as_tensor(precoder, dtype=self.cdtype, device=rows.device)
+        return _torch.as_tensor(precoder, dtype=self.cdtype, device=known_rows.device)
+
+    def _differentiable(
+        self,
+        weights: Any,
+        rows: Any,
+        no: Any,
+        target: Any,
+        noise: Floats,
+        snr: Any,
+        rx_shape: tuple[int, ...],
+    ) -> Any:
+        """Zero forcing's precoder. ``noise`` and ``snr`` are ``no`` and the target as the solver had them."""
+        given = self._target_snr if target is None else target
+        if self.solution is None or not any(map(needs_gradient, (rows, no, given))):
+            return weights
+        if needs_gradient(no):
+            noise = arranged_like(no, lambda entries: self._slot.noise(entries, rx_shape))
+        if needs_gradient(given):
+            for_users = partial(self._slot.for_users, name="target", rx_shape=rx_shape)
+            snr = arranged_like(given, np.asarray if target is None else for_users)
+        served = self.solution.served
+        is_served = _torch.tensor(served, device=rows.device)
+        factors = (_torch.as_tensor(each, dtype=_torch.double, device=rows.device) for each in (noise, snr))
+        gains = math.prod(_torch.where(is_served, each, 1) for each in factors) ** 0.5
+        return with_zero_forcing_gradient(weights, rows.flatten(-2), served, gains)
+
+    def _held_fixed(self, weights: Any, sources: dict[str, Any]) -> Any:
+        for name, source in sources.items():
+            if needs_gradient(source):
+                weights = weights + OnGradient.apply(source, partial(self._warn_of_gradient, name)).to(
+                    weights
+                )
+        return weights
+
+    def _warn_of_gradient(self, name: str) -> None:
+        if not self._has_warned_of_gradient:
+            self._has_warned_of_gradient = True
+            remedy = "pass h_hat=h.detach()" if name == "h" else f"detach {name}"
+            warn_caller(HELD_FIXED.format(name=name, remedy=remedy))
 
     def _error(
         self,
@@ -384,10 +438,6 @@ def _with_idle_streams(gains: Any, noise: Floats, layout: ReceiverLayout) -> Any
     marked = gains.clone()
     marked[:, columns, stream] = _torch.where(is_idle, faint_gain, gains[:, columns, stream])
     return marked
-
-
-def _on_cpu(value: Any) -> Any:
-    return value.cpu() if _torch.is_tensor(value) else value
 
 
 def _warn_of_one_batch_axis(arguments: dict[str, Any], links: tuple[int, ...]) -> None:

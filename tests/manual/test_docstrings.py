@@ -69,3 +69,10 @@ def test_the_sionna_block():
     assert not undescribed(JointPrecoder)
     assert not undescribed(JointPrecoder.call)
     check_example(JointPrecoder)
+
+
+@pytest.mark.sionna
+def test_the_pytorch_function():
+    from cfmimo_fast.torch import optimum
+
+    check_example(optimum)

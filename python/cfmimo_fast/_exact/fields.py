@@ -9,7 +9,9 @@ import numpy as np
 from .._radio.receivers import Receivers
 from .._util.arrays import Booleans, Complexes, Floats, Integers
 from .call import Call, Quantity
+from .multipliers import Posed
 from .run import searches_network
+from .sensitivity import Sensitivity
 
 GapScope = Literal["all antennas", "chosen antennas"]
 Bool = TypeVar("Bool")  # bool in a solution and an array in a batch, and so on
@@ -50,6 +52,9 @@ class Fields(Generic[Bool, Float, Int, Str]):
     _status: Str | None = field(default=None, metadata={"item": Item("U16", stored=False)})
     objective: Quantity | None = None
     receivers: Receivers | None = None
+    # A solver leaves what the sensitivity is derived from, and a file the sensitivity itself.
+    _posed: Posed | None = field(default=None, metadata={"item": None})
+    _sensitivity: Sensitivity | None = field(default=None, metadata={"item": None})
     proven_best: Bool | None = field(default=None, metadata={"item": Item(bool, only_if=searches_network)})
     value: Float | None = field(default=None, metadata={"item": Item(float, only_if=lambda c: c.objective)})
 
@@ -62,7 +67,7 @@ class Fields(Generic[Bool, Float, Int, Str]):
 
 
 def items_of(owner: Any) -> dict[str, Item]:
-    return {each.name: each.metadata["item"] for each in fields(owner) if each.metadata}
+    return {each.name: each.metadata["item"] for each in fields(owner) if each.metadata.get("item")}
 
 
 PER_ITEM = items_of(Fields)

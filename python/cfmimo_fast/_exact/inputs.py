@@ -25,6 +25,7 @@ class Inputs(NamedTuple):
     batch_shape: tuple[int, ...]
     known_aps: Any  # the antenna counts that the channel knows, or None
     spoilt: Spoilt
+    target_shape: tuple[int, ...] | None  # as the caller gave what `Sensitivity.target` is for
 
     def of_item(self, values: NDArray[Any], item: int) -> NDArray[Any]:
         """(Q, K) targets, noise or schedule."""
@@ -105,6 +106,7 @@ def packed_inputs(
         shape[:-3],
         getattr(array, "antennas_per_ap", None),
         spoilt,
+        targets.shape,
     )
 
 

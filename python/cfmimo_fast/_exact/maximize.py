@@ -13,6 +13,7 @@ from .._util import checks
 from .._util.spelling import spelt
 from .call import Objective, Quantity
 from .inputs import per_user, read_inputs
+from .multipliers import shape_of
 from .prepare import require_limits
 from .receiver_inputs import check_for_receivers, read_receivers, receiver_call
 from .run import run
@@ -137,6 +138,10 @@ def maximize(
     shape = inputs.batch_shape, inputs.channel.shape[-2] if layout is None else layout.users
     weights = per_user(1.0 if user_weights is None else user_weights, "user_weights", *shape)
     floors = None if sinr_floor is None else per_user(sinr_floor, "sinr_floor", *shape, allow_zero=True)
+    if objective in ("min_sinr", "min_rate"):
+        inputs = inputs._replace(target_shape=shape[1:] if user_weights is None else shape_of(user_weights))
+    else:
+        inputs = inputs._replace(target_shape=shape_of(sinr_floor))
     aim = Objective(objective, weights, floors)
     call = (
         receiver_call("maximize", settings, inputs, layout, aim)

@@ -12,6 +12,7 @@ from .._radio.receivers import ReceiverLayout, Receivers
 from .._util.arrays import Floats
 from .._util.checks import RATE_HINT
 from .inputs import Inputs, advise_schedule, per_user
+from .multipliers import shape_of
 from .receiver_inputs import check_for_receivers, read_receivers, receiver_call
 from .run import run
 from .solution import BatchSolution, Solution, solution_of
@@ -105,6 +106,7 @@ def solve_rate(
     check_for_receivers(settings)
     inputs, layout = read_receivers(channel, noise_power, receivers, settings)
     rates = _read_rates(target_rate, inputs, layout)
+    inputs = inputs._replace(target_shape=shape_of(target_rate))
     return solution_of(
         run(receiver_call("solve_rate", settings, inputs, layout)._replace(target_rates=rates))
     )

@@ -25,7 +25,9 @@ class Rule:
 
     Attributes:
         processing: "central" or "local".
-        uplink_power: (K,) the duals of the targets. Zero for a user who is served nowhere.
+        uplink_power: (K,) the powers of the virtual uplink, in which antenna n hears the noise ``1 /
+            weights[n]``. Zero for a user who is served nowhere. They are the targets' multipliers only for
+            that weighted transmit power; `Solution.sensitivity` has what a target costs in watts.
         downlink_power: (K,)
         clusters: (K, L) who may serve whom.
         target_sinr: (K,)

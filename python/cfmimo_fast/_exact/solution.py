@@ -15,8 +15,10 @@ from .._radio.power import LIMIT_SLACK
 from .._radio.receivers import ReceiverLayout, layout_of
 from .._util.arrays import Booleans, Complexes, Floats, Integers, sum_per_ap
 from .fields import KEYS, PER_ITEM, SHARED, Bool, Fields, Float, Int, Str
+from .multipliers import Multipliers, posed_in
 from .rule import Rule, apply_rule
 from .run import Outcome
+from .sensitivity import Sensitivity, sensitivity_of
 
 UNOPTIMISED = ("baseline", "given")
 """The statuses of precoders that claim no optimum."""
@@ -84,6 +86,25 @@ class _Precoding(Fields[Bool, Float, Int, Str]):
     @property
     def _local_note(self) -> str:
         return "optimum='local', " if self.receivers else ""
+
+    @property
+    def sensitivity(self) -> Sensitivity | None:
+        """The optimum's derivatives by each target and limit. They are computed when this is first read.
+
+        None unless it is a converged result of `solve`, `solve_sinr`, `solve_rate` or `maximize`, or a batch
+        of those. Release 0.3.0 and earlier did not store them.
+
+        Examples:
+            >>> drop = cf.Scenario(num_users=3).draw(seed=0)
+            >>> solution = cf.solve(drop.channel, [3, 3, 3], drop.noise_power)
+            >>> solution.sensitivity.target.round(2)  # watts for one more of each linear SNR
+            array([0.14, 0.56, 0.71])
+        """
+        if self.weights.ndim == 1 and not self.converged:
+            return None
+        if self._sensitivity is None and self._posed is not None:
+            vars(self)["_sensitivity"] = sensitivity_of(Multipliers(self, self._posed))
+        return self._sensitivity
 
     @property
     def stream_power(self) -> Floats:
@@ -364,7 +385,10 @@ class BatchSolution(_Precoding[Booleans, Floats, Integers, NDArray[np.str_]]):
         for name, each in PER_ITEM.items():
             values = getattr(self, name)
             fields[name] = None if values is None else values[item] if each.axes else values.item(item)
-        fields["rule"] = self._rules[np.ravel_multi_index(item, self.gap.shape)] if self._rules else None
+        number = int(np.ravel_multi_index(item, self.gap.shape)) if item else 0
+        fields["rule"] = self._rules[number] if self._rules else None
+        fields["_posed"] = self._posed and self._posed.of_item(number)
+        fields["_sensitivity"] = self._sensitivity and self._sensitivity._of_item(item)
         return Solution._of(fields)
 
 
@@ -376,6 +400,7 @@ def solution_of(outcome: Outcome, rules: tuple[Rule | None, ...] = ()) -> Soluti
         "gap_scope": "chosen antennas" if has_chosen else "all antennas",
         "objective": call.objective and call.objective.quantity,
         "receivers": call.receivers and call.receivers.as_receivers(),
+        "_posed": posed_in(outcome),
     }
     given: dict[str, Any] = {**output, "served": outcome.served, "status": outcome.statuses}
     given["clusters"] = given["is_local"] = None

@@ -1,5 +1,4 @@
-"""Result files. The rule of `solve_sinr` is in the variables that start with ``rule_``, and receivers are
-in those that start with ``receivers_``."""
+"""Result files. The variables of a rule, of receivers and of a sensitivity start with those names."""
 
 import json
 import math
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 from .._exact.call import Quantity
 from .._exact.fields import KEYS, PER_ITEM, SHARED, Fields, GapScope, Item, items_of
 from .._exact.rule import Rule
+from .._exact.sensitivity import Sensitivity
 from .._exact.solution import BatchSolution, Solution
 from .._options import Processing
 from .._radio.power import ARRAY_HINT
@@ -94,7 +94,28 @@ def _contents(solution: Solution | BatchSolution) -> dict[str, Any]:
         "served": solution._served_rows,  # also where everyone is served everywhere
         **{f"receivers_{name}": value for name, value in layout.items()},
         **_rule_contents(solution._rules),
+        **(_sensitivity_contents(solution.sensitivity) if solution.sensitivity else {}),
     }
+
+
+def _sensitivity_contents(sensitivity: Sensitivity) -> dict[str, Any]:
+    known = {name: values for name, values in vars(sensitivity).items() if values is not None}
+    shapes = json.dumps({name: values.shape for name, values in known.items()})
+    return {"sensitivity_shapes": shapes, **{f"sensitivity_{name}": values for name, values in known.items()}}
+
+
+def _read_sensitivity(file: ArrayFile, batch: tuple[int, ...]) -> Sensitivity | None:
+    if "sensitivity_shapes" not in file.variables:
+        return None
+    try:
+        shapes = json.loads(file.text("sensitivity_shapes"))
+        own = {name: tuple(map(int, shape[len(batch) :])) for name, shape in shapes.items()}
+        Sensitivity(**own)
+    except (ValueError, TypeError, AttributeError) as error:
+        raise ValueError(f"{file.path} is damaged: sensitivity_shapes cannot be read") from error
+    return Sensitivity(
+        **{name: _shaped(file, f"sensitivity_{name}", batch + own[name], float) for name in own}
+    )
 
 
 def error_records(solution: Solution | BatchSolution) -> list[dict[str, Any]]:
@@ -166,6 +187,7 @@ def _solution(file: ArrayFile, version: int) -> Solution | BatchSolution:
         if status.size != math.prod(batch):
             raise ValueError(f"{file.path} is damaged: it does not have one status for each item")
         status = status.reshape(batch)
+    fields["_sensitivity"] = _read_sensitivity(file, batch)
     rules = _read_rules(file, math.prod(batch), sizes)
     errors = _errors(file, status, batch) if batch else {}
     items = BatchSolution(**fields, antennas_per_ap=counts, errors=errors, _status=status, _rules=rules)

@@ -19,7 +19,7 @@ from .._util.arrays import (
 from .._util.checks import positive_array
 from .._util.spelling import spelt
 from .._util.warn import warn_caller
-from .grid import RECEIVER, ROW, USER, Owner, Spoilt, mean_where_served, spoilt_items
+from .grid import RECEIVER, ROW, USER, Owner, Spoilt, mean_where_served, shares_of_mean, spoilt_items
 from .receivers import ReceiverLayout
 from .statistics_matrices import covariances, stack_padded
 
@@ -39,21 +39,58 @@ def mean_leakage(error: NDArray[Any], precoder: NDArray[Any], served: Booleans, 
     """(..., K) mean power that reaches each user, on their subcarriers, through an `estimation_error`."""
     if not error.any():
         return np.zeros(served.shape[-1])
+    if np.isrealobj(error) or not served.all():
+        return np.asarray(mean_where_served(leakage(error, precoder, counts), served))
+    # If everyone is served everywhere, one sum over all subcarriers and streams does for all users.
+    all_streams = precoder.swapaxes(-3, -2).reshape(*precoder.shape[:-3], 1, precoder.shape[-2], -1)
+    return np.asarray(leakage(error, all_streams, counts)[..., 0, :] / served.shape[-2])
+
+
+def leakage(error: NDArray[Any], precoder: NDArray[Any], counts: Integers) -> Floats:
+    """(..., Q, K) power that reaches each row on each subcarrier through an `estimation_error`."""
     if np.isrealobj(error):
         parts = np.ascontiguousarray(precoder).view(float)
         ap_power = sum_per_ap(np.einsum("...k,...k->...", parts, parts), counts)
-        return np.asarray(mean_where_served(ap_power @ error.swapaxes(-1, -2), served))
-    # If everyone is served everywhere, one sum over all subcarriers and streams does for all users.
-    is_full, total = served.all(), np.zeros((1, 1))
+        return np.asarray(ap_power @ error.swapaxes(-1, -2))
+    total = np.zeros((1, 1))
     for ap, (own, size) in enumerate(zip(ap_columns(counts), counts, strict=True)):
-        if not error[..., ap, :, :].any():
-            continue
-        rows = precoder[..., own, :]
-        if is_full:
-            rows = rows.swapaxes(-3, -2).reshape(*rows.shape[:-3], 1, size, -1)
-        outer = rows.conj() @ rows.swapaxes(-1, -2)
-        total = total + np.einsum("...qmn,...kmn->...qk", outer, error[..., ap, :size, :size]).real
-    return np.asarray(total[..., 0, :] / served.shape[-2] if is_full else mean_where_served(total, served))
+        if error[..., ap, :, :].any():
+            outer = precoder[..., own, :].conj() @ precoder[..., own, :].swapaxes(-1, -2)
+            of_rows = error[..., None, :, ap, :size, :size].reshape(*error.shape[:-4], 1, -1, size**2)
+            # One large product would wake BLAS's threads, which then stall PyTorch's.
+            total = total + (of_rows @ outer.reshape(*outer.shape[:-2], -1, 1))[..., 0].real
+    return total
+
+
+def gradient_in_form(
+    by_blocks: NDArray[Any],
+    array: NDArray[Any],
+    served: Booleans,
+    counts: Integers,
+    layout: ReceiverLayout | None,
+) -> NDArray[Any]:
+    """From a gradient by each item's (K, L, M, M), to one that ``array`` broadcasts to.
+
+    This undoes `estimation_error`. ``served`` is (..., Q, K).
+    """
+    owner, form = _reading(array, (*served.shape, counts.sum()), counts, layout)
+    if layout and owner == RECEIVER:
+        by_blocks, served = layout.for_users(by_blocks, -4), layout.for_users(served)
+    if form == "blocks":
+        return by_blocks
+    if form == "whole":
+        whole = np.zeros((*by_blocks.shape[:-3], counts.sum(), counts.sum()), complex)
+        for ap, (own, count) in enumerate(zip(ap_columns(counts), counts, strict=True)):
+            whole[..., own, own] = by_blocks[..., ap, :count, :count]
+        return whole
+    variances = by_blocks.diagonal(axis1=-2, axis2=-1).real[..., np.arange(counts.max()) < counts[:, None]]
+    if array.ndim == 1:
+        return np.asarray(variances.sum(axis=-1))
+    if array.shape[-1:] == counts.shape:
+        variances = sum_per_ap(variances, counts)
+    if form == "grid":
+        return np.asarray(variances[..., None, :, :] * shares_of_mean(served)[..., None])
+    return variances
 
 
 def as_error_array(given: Any) -> NDArray[Any]:

@@ -94,7 +94,7 @@ def noise_powers(
     noise_power: Any, shape: tuple[int, ...], served: Booleans | None = None, owner: Owner = USER
 ) -> Floats:
     """Noise that broadcasts to ``shape``, which is (..., Q, K). It is returned unexpanded."""
-    given = _along_batch(noise_power, shape)
+    given = along_batch(noise_power, shape)
     noise = positive_array(where_served(given, served, shape, "noise_power"), "noise_power")
     if noise.size == 1:
         return noise.reshape(())
@@ -108,7 +108,7 @@ def noise_powers(
     return noise
 
 
-def _along_batch(noise_power: Any, shape: tuple[int, ...]) -> Any:
+def along_batch(noise_power: Any, shape: tuple[int, ...]) -> Any:
     """With axes for Q and K, if it can only mean one value for each item."""
     if len(shape) == 2:
         return noise_power
@@ -121,7 +121,7 @@ def noise_of_items(
     noise_power: Any, shape: tuple[int, ...], served: Booleans | None, owner: Owner = USER
 ) -> tuple[Floats, Spoilt]:
     """As `noise_powers`, but what is not finite in one item of a batch spoils only that item."""
-    given, spoilt = _along_batch(noise_power, shape), Spoilt()
+    given, spoilt = along_batch(noise_power, shape), Spoilt()
     has_items = len(shape) > 2 and given.ndim > 2 and broadcasts(given.shape, shape)
     if has_items and (unknown := ~np.isfinite(given)).any():
         needed = np.broadcast_to(unknown if served is None else unknown & served, shape)
@@ -142,3 +142,8 @@ def spoilt_items(not_finite: Any, name: str, owner: Owner) -> Spoilt:
 def mean_where_served(values: Any, served: Booleans) -> Any:
     """(..., K) means over each user's own subcarriers, and zero for a user who has none."""
     return np.where(served, values, 0).sum(axis=-2) / np.maximum(served.sum(axis=-2), 1)
+
+
+def shares_of_mean(served: Booleans) -> Floats:
+    """(..., Q, K) what each value counts in `mean_where_served`."""
+    return np.asarray(served / np.maximum(served.sum(axis=-2, keepdims=True), 1))

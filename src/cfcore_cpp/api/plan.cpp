@@ -34,7 +34,7 @@ Indices antennas_of(const std::vector<Index>& aps, const Problem& problem) {
 double least_gap(const Iterate& at, const Cost& cost) {
   const Certificate& first = at.certificate;
   const double bound =
-      cost.lower_bound(at.amplitudes(), {at.slopes, at.bound(), at.quality.error}, first.lower_bound);
+      cost.lower_bound(at.amplitudes(), {at.slopes, at.bound(), at.quality.error}, first.lower_bound).value;
   return std::max(0.0, 1 - std::max(bound, first.lower_bound) / first.cost) + at.quality.noise();
 }
 

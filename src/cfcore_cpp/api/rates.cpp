@@ -217,6 +217,8 @@ class RateSolve {
     result.stop = found.stop;
     result.weights = to_reals((amplitudes > 0).select(found.at.weights, 0));
     result.user_rates = to_reals(rates / std::log(2.0));
+    result.rate_prices = to_reals(found.at.user_weights * std::log(2.0));
+    result.rate_shares = model_.rate_shares(found.at);
     result.gap = found.gap;
     result.iterations = passes_;
     const bool has_targets = goal_.kind == Kind::least_power;

@@ -26,23 +26,23 @@ bool is_out_of_reach(const Cut& cut, const Limits& limits) {
 // The least cost within the limits that the cut allows. Every multiplier of the cut gives a lower bound on
 // it, which is concave in the multiplier. A search from `guess` and the amplitudes at hand finds the best, to
 // a small part of its distance from the cost at hand, or one that is `enough`.
-double best_dual_value(const AmplifierLaw& law, const Limits& limits, const Cut& cut, double guess,
-                       Array amplitudes, double cost_at_hand, double enough) {
+DualBound best_dual_bound(const AmplifierLaw& law, const Limits& limits, const Cut& cut, double guess,
+                          Array amplitudes, double cost_at_hand, double enough) {
   struct Tangent {
     double multiplier, value, slope;
   };
   Array pull;
-  double best = 0;
+  DualBound best;
   const auto tangent = [&](double multiplier) {
     pull = multiplier * cut.slopes;
     const double value = multiplier * cut.bound - law.conjugate(pull, limits, amplitudes);
-    best = std::max(best, value);
+    if (value > best.value) best = {value, multiplier};
     return Tangent{multiplier, value, cut.bound - dot(cut.slopes, amplitudes)};
   };
   const double largest =
       cost_at_hand / cut.bound * std::max(safe_multiplier, largest_magnified_error / cut.error);
   Tangent near = tangent(std::min(guess, largest)), far = near;
-  if (best >= enough) return best;
+  if (best.value >= enough) return best;
   const bool rises = near.slope > 0;
   // If the bound were a parabola that reaches the cost at hand, this step would end on its peak.
   double step = std::min(2 * std::abs((cost_at_hand - near.value) / near.slope) / near.multiplier, 1.0);
@@ -56,8 +56,9 @@ double best_dual_value(const AmplifierLaw& law, const Limits& limits, const Cut&
   for (int steps = 0; steps < most_multiplier_steps; ++steps) {
     const double width = high.multiplier - low.multiplier;
     const double meeting = (high.value - low.value - high.slope * width) / (low.slope - high.slope);
-    if (best >= enough || !(low.value + low.slope * meeting - best >
-                            multiplier_accuracy * std::abs(cost_at_hand - best) + 1e-15 * best))
+    if (best.value >= enough ||
+        !(low.value + low.slope * meeting - best.value >
+          multiplier_accuracy * std::abs(cost_at_hand - best.value) + 1e-15 * best.value))
       break;
     const Tangent next = tangent(low.multiplier + std::clamp(meeting, 1e-3 * width, 0.999 * width));
     (next.slope <= 0 ? high : low) = next;
@@ -74,15 +75,16 @@ double Cost::slope_level(const Array& amplitudes, const Array& slopes) const {
   return (amplitudes > 0).select(slopes / marginal, infinity).minCoeff();
 }
 
-double Cost::lower_bound(const Array& amplitudes, const Cut& cut, double cost_at_hand, double enough) const {
+DualBound Cost::lower_bound(const Array& amplitudes, const Cut& cut, double cost_at_hand,
+                            double enough) const {
   const auto search = [&](const Limits& within) {
-    return best_dual_value(*law, within, cut, 1 / slope_level(amplitudes, cut.slopes), amplitudes,
+    return best_dual_bound(*law, within, cut, 1 / slope_level(amplitudes, cut.slopes), amplitudes,
                            cost_at_hand, enough);
   };
-  if (limits.any()) return is_out_of_reach(cut, limits) ? infinity : search(limits);
-  if (const std::optional<double> least = law->minimum(cut.slopes, cut.bound)) return *least;
+  if (limits.any()) return is_out_of_reach(cut, limits) ? DualBound{infinity} : search(limits);
+  if (const std::optional<double> least = law->minimum(cut.slopes, cut.bound)) return {*least};
   // No antenna needs more than reaches the cut alone, and that keeps the conjugate finite.
-  return search({cut.bound / cut.slopes, {}});
+  return {search({cut.bound / cut.slopes, {}}).value};
 }
 
 Certificate Cost::certify(const Array& amplitudes, const Cut& cut, double allowed_excess) const {
@@ -94,7 +96,10 @@ Certificate Cost::certify(const Array& amplitudes, const Cut& cut, double allowe
   const bool may_be_rough = !law->is_square_root() && certificate.excess > allowed_excess;
   const double enough =
       may_be_rough ? certificate.cost * (1 - std::min(certificate.excess, roughest_bound)) : infinity;
-  certificate.lower_bound = lower_bound(amplitudes, cut, certificate.cost, enough);
+  const DualBound dual = lower_bound(amplitudes, cut, certificate.cost, enough);
+  certificate.lower_bound = dual.value;
+  // The cut's bound grows with the root of the noise.
+  certificate.noise_slope = dual.multiplier * cut.bound / 2 * law->watts_per_unit();
   certificate.gap = std::abs(1 - certificate.lower_bound / certificate.cost);
   return certificate;
 }

@@ -18,11 +18,17 @@ struct Cut {
   double error;  // of both, relative, from rounding
 };
 
+// A lower bound on the cost. Under limits it comes with its multiplier a, which is otherwise 0.
+struct DualBound {
+  double value = 0, multiplier = 0;
+};
+
 struct Certificate {
   double cost = infinity;
   double lower_bound = 0;  // on the cost; infinite where the limits are proved too low
   double gap = infinity;   // relative
   double excess = 0;       // the highest load less 1, or 0 within the limits
+  double noise_slope = 0;  // as in Result
 
   bool infeasible() const { return lower_bound == infinity; }
   // One number for progress, which is also defined outside the limits.
@@ -39,8 +45,8 @@ struct Cost {
   double slope_level(const Array& amplitudes, const Array& slopes) const;
   // The least cost that the cut allows. The amplitudes and their cost only guide the search for it, which may
   // end at a bound that is `enough`.
-  double lower_bound(const Array& amplitudes, const Cut& cut, double cost_at_hand,
-                     double enough = infinity) const;
+  DualBound lower_bound(const Array& amplitudes, const Cut& cut, double cost_at_hand,
+                        double enough = infinity) const;
   // Compares the cost of the amplitudes with the least that the cut allows. Beyond the allowed excess, the
   // bound may be rough.
   Certificate certify(const Array& amplitudes, const Cut& cut, double allowed_excess) const;

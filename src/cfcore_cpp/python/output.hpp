@@ -48,6 +48,9 @@ inline py::dict make_output(const Batch& batch, const std::vector<Result>& resul
   output["antenna_power"] = rows(results, &Result::antenna_power, antennas);
   output["weights"] = rows(results, &Result::weights, antennas);
   output["user_rates"] = rows(results, &Result::user_rates, batch.users());
+  output["rate_prices"] = ragged(results, &Result::rate_prices);
+  output["rate_shares"] = ragged(results, &Result::rate_shares);
+  output["noise_slope"] = column(results, &Result::noise_slope);
   output["sinr"] = rows(results, &Result::sinr, users);
   output["uplink_power"] = rows(results, &Result::uplink_power, users);
   output["downlink_power"] = rows(results, &Result::downlink_power, users);

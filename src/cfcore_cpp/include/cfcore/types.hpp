@@ -181,6 +181,15 @@ struct Result {
   double value = 0;
   std::vector<double> sinr = {};
   double rate_factor = 0;  // with rates_not_reached: a factor on all target rates at which a solve succeeds
+
+  // The rest are multipliers, from which the optimum's derivatives follow.
+  // Of a certified solve under limits: the derivative of the least watts by the logarithm of all noise.
+  double noise_slope = 0;
+  // With Receivers, per user: by how much one more bit/s/Hz raises sum(antenna_power / weights).
+  std::vector<double> rate_prices = {};
+  // With max_sinr, row-major (subcarriers, users): the share by which each column's rate counts. It is 1
+  // below max_sinr, 0 above, and in between at it.
+  std::vector<double> rate_shares = {};
 };
 
 struct CFCORE_API Interrupted : std::runtime_error {

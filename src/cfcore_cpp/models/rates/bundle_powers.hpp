@@ -147,6 +147,21 @@ class BundlePowers final : public PowerKernel {
     })[0];
   }
 
+  Table rate_shares(Streams& streams) override {
+    Table table(streams_, layout_.first_subcarrier.back());
+    for (Index b = 0; b < length(blocks_); ++b) {
+      const View view = view_of(streams, b, nullptr);
+      view.for_each_entry([&](Index entry, Index j) {
+        Real shares[Vec::count];
+        view.utility(entry).share(view.tables.sinrs[entry]).store(shares);
+        const Index q = entry / streams_;
+        for (int lane = 0; lane < blocks_[b].used && q < blocks_[b].size[lane]; ++lane)
+          table(j, blocks_[b].first[lane] + q) = shares[lane];
+      });
+    }
+    return table;
+  }
+
   bool trim_powers(Streams& streams) override {
     return mean_over_blocks(streams, nullptr, 1, [](const View& view, Vec* trimmed) {
              if (Knees<Real>::trim(view)) *trimmed = Vec::all(1);

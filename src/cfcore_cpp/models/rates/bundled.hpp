@@ -124,7 +124,7 @@ class Bundled final : public RateKernel {
       Indices columns(streams_);
       for (Index j = 0; j < streams_; ++j) {
         amplitudes[j] = magnitude * root(powers[j]);
-        columns[j] = column_of(j);
+        columns[j] = layout_.column_of(j);
       }
       for (int lane = 0; lane < block.used && streams_ < rows; ++lane)
         context_.precoder.clear(block.size[lane] * antennas * rows, block.first[lane] * antennas * rows);
@@ -147,10 +147,6 @@ class Bundled final : public RateKernel {
     Index most = 0;
     for (Index user = 0; user < layout.users(); ++user) most = std::max(most, layout.rows_of(user));
     return most;
-  }
-  Index column_of(Index stream) const {
-    const Index user = layout_.user_of_stream[stream];
-    return layout_.first_row[user] + stream - layout_.first_stream[user];
   }
 
   Streams make_streams() const {
@@ -198,7 +194,7 @@ class Bundled final : public RateKernel {
   // becomes the direction, which the next pass normalises. Returns its power.
   Vec take_column(const BundleJob<Real>& job, Index j, const Number* earlier,
                   typename Vec::Less is_served) const {
-    const Index column = column_of(j);
+    const Index column = layout_.column_of(j);
     Vector<Entry> entries;
     Vec power = Vec::all(0);
     for (const Index n : job.active.antennas) {

@@ -23,6 +23,10 @@ struct StreamLayout {
   Index streams() const { return length(user_of_stream); }
   Index bundles() const { return length(first_subcarrier) - 1; }
   Index rows_of(Index user) const { return first_row[user + 1] - first_row[user]; }
+  // Of the precoder. A user's stream j has the column of their row j.
+  Index column_of(Index stream) const {
+    return first_row[user_of_stream[stream]] + stream - first_stream[user_of_stream[stream]];
+  }
   Index size_of(Index bundle) const { return first_subcarrier[bundle + 1] - first_subcarrier[bundle]; }
   bool is_served(Index bundle, Index user) const { return served[bundle * users() + user]; }
 
@@ -107,7 +111,8 @@ class PowerKernel {
 
   virtual void step_knees(Streams& streams, double share) = 0;
   virtual double knee_slack(Streams& streams, const double* user_weights) = 0;
-  virtual bool trim_powers(Streams& streams) = 0;  // false if there was nothing to trim
+  virtual Table rate_shares(Streams& streams) = 0;  // (streams, subcarriers), as in Utility
+  virtual bool trim_powers(Streams& streams) = 0;   // false if there was nothing to trim
 
   virtual Vector<double> scaled_rates(Streams& streams, double factor) = 0;
   virtual Vector<double> gains(Streams& streams) = 0;  // summed over each user's streams

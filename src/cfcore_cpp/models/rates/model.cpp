@@ -69,6 +69,17 @@ double RateModel::knee_slack(RatePoint& at) {
 }
 
 // The receivers that follow a trimming raise the SINRs again.
+Reals RateModel::rate_shares(RatePoint& at) {
+  if (!has_knees()) return {};
+  Table of_streams = kernel(at).rate_shares(at.streams);
+  const Index subcarriers = layout_.first_subcarrier.back(), rows = layout_.first_row.back();
+  Reals shares(subcarriers * rows);
+  for (Index j = 0; j < layout_.streams(); ++j) {
+    for (Index q = 0; q < subcarriers; ++q) shares[q * rows + layout_.column_of(j)] = of_streams(j, q);
+  }
+  return shares;
+}
+
 bool RateModel::trim_powers(RatePoint& at) {
   constexpr int most_trimming_passes = 20;
   int passes = 0;

@@ -94,11 +94,12 @@ class RateModel {
   Array plan_powers(RatePoint& at, const PowerReach& reach);
   Response response(RatePoint& at, const Array& factors, bool with_rates);
 
-  // These three do nothing without max_sinr. The first lowers the knee where the SINR is above it, and raises
+  // These four do nothing without max_sinr. The first lowers the knee where the SINR is above it, and raises
   // it elsewhere.
   void step_knees(RatePoint& at, double share);
   // What the rates, weighted by w, could gain if the knees were right.
   double knee_slack(RatePoint& at);
+  Reals rate_shares(RatePoint& at);  // as in Result
   // Lowers the power of each stream that is above max_sinr throughout its bundle. No rate falls.
   // False if there was none.
   bool trim_powers(RatePoint& at);

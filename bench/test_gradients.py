@@ -1,0 +1,39 @@
+"""What the sensitivities and PyTorch's backward pass cost beside the solve, at the paper's size."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+import cfmimo_fast as cf
+import sinr_cases
+
+CALLS = {
+    "solve": (cf.solve, 1.0, {}),
+    "solve_sinr": (cf.solve_sinr, 1.0, {}),
+    "local": (cf.solve_sinr, 1.0, {"processing": "local"}),
+    "solve_rate": (cf.solve_rate, 1.0, {}),
+    "min_sinr": (cf.maximize, "min_sinr", {"ap_power_limit": 0.25}),
+    "receivers": (cf.maximize, "sum_rate", {"ap_power_limit": 0.25, "receivers": cf.Receivers()}),
+}
+
+
+@pytest.mark.parametrize("dtype", [np.complex128, np.complex64])
+@pytest.mark.parametrize("call", CALLS)
+def test_backward_over_solve(compare, call, dtype):
+    torch = pytest.importorskip("torch")
+    from cfmimo_fast.torch import optimum
+
+    solver, target, keywords = CALLS[call]
+
+    def pair(seed):
+        known = sinr_cases.without_targets(sinr_cases.estimated(seed, 256)) | keywords | {"threads": 2}
+        if solver is cf.solve:
+            del known["error_covariance"]
+        channel = np.asarray(known.pop("channel"), dtype)
+        tensor = torch.tensor(channel, requires_grad=True)
+        value = optimum(solver, tensor, target, **known)
+        backward = partial(torch.autograd.grad, value, tensor, retain_graph=True)
+        return backward, partial(solver, channel, target, **known)
+
+    compare(map(pair, range(4)), at_most=2.5)

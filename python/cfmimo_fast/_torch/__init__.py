@@ -1,0 +1,1 @@
+"""What the PyTorch function and the Sionna block are made of."""
