@@ -37,3 +37,18 @@ def test_backward_over_solve(compare, call, dtype):
         return backward, partial(solver, channel, target, **known)
 
     compare(map(pair, range(4)), at_most=2.5)
+
+
+def test_backward_by_all_arguments_over_solve(compare, drops):
+    torch = pytest.importorskip("torch")
+    from cfmimo_fast.torch import optimum
+
+    def pair(drop):
+        limit = 0.8 * cf.solve(drop.channel, drop.target_snr, drop.noise_power).antenna_power.max()
+        given = (np.asarray(drop.channel), drop.target_snr, drop.noise_power, limit)
+        tensors = [torch.tensor(np.asarray(each), requires_grad=True) for each in given]
+        value = optimum(cf.solve, *tensors[:3], power_limit=tensors[3])
+        backward = partial(torch.autograd.grad, value, tensors, retain_graph=True)
+        return backward, partial(cf.solve, *given[:3], power_limit=limit)
+
+    compare(map(pair, drops(4)), at_most=2.5)

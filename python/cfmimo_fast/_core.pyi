@@ -37,7 +37,7 @@ class Output(TypedDict):
     stop: list[int]  # keys of STOPS
     gap: list[float]
     residual: list[float]
-    noise_slope: list[float]
+    watts_by_log_noise: list[float]
     sinr: Floats  # (B, K), like the next two, and zero for an item that has none
     uplink_power: Floats
     downlink_power: Floats

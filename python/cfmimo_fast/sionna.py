@@ -23,7 +23,7 @@ from ._sionna.axes import CHANNEL_ORDER, Slot
 from ._sionna.estimates import diagonal_covariance, mean_variance, shrink_least_squares
 from ._sionna.gradients import HELD_FIXED, OnGradient, arranged_like, with_zero_forcing_gradient
 from ._sionna.streams import IDLE_SNR, layout_on_grid, stream_columns
-from ._torch.tensors import as_numpy, needs_gradient
+from ._torch.tensors import as_numpy, holds_gradient, needs_gradient
 from ._util.arrays import Floats, broadcasts
 from ._util.checks import choice
 from ._util.extras import require
@@ -214,7 +214,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         x_precoded[..., used] = _torch.einsum(
             "btqnk,bktq->bntq", weights, x[:, 0][..., used].to(self.cdtype)
         ).unflatten(1, h.shape[3:5])
-        gains = self._finite(_torch.einsum("btqjn,btqnk->bjktq", rows.flatten(-2), weights))
+        gains = self._gains(rows.flatten(-2), weights)
         if checks_truth and self.solution is not None:
             delivered = as_numpy(gains.permute(0, 3, 4, 1, 2))
             misfit.warn(misfit.short_on_true_channel(self.solution, delivered))
@@ -341,6 +341,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
     ) -> Any:
         """Zero forcing's precoder. ``noise`` and ``snr`` are ``no`` and the target as the solver had them."""
         given = self._target_snr if target is None else target
+        no, given = _stacked(no), _stacked(given)
         if self.solution is None or not any(map(needs_gradient, (rows, no, given))):
             return weights
         if needs_gradient(no):
@@ -356,7 +357,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
 
     def _held_fixed(self, weights: Any, sources: dict[str, Any]) -> Any:
         for name, source in sources.items():
-            if needs_gradient(source):
+            if needs_gradient(source := _stacked(source)):
                 weights = weights + OnGradient.apply(source, partial(self._warn_of_gradient, name)).to(
                     weights
                 )
@@ -366,6 +367,8 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         if not self._has_warned_of_gradient:
             self._has_warned_of_gradient = True
             remedy = "pass h_hat=h.detach()" if name == "h" else f"detach {name}"
+            if name == "h" and self._solver is not solve and self._options.get("error_covariance") is None:
+                remedy += " to a block with error_covariance=0"
             warn_caller(HELD_FIXED.format(name=name, remedy=remedy))
 
     def _error(
@@ -391,8 +394,9 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
             misfit.warn(misfit.one_prior(estimate, variance, mask, row))
         return diagonal_covariance(variance)
 
-    def _finite(self, gains: Any) -> Any:
-        """With zeros for users who are not served and whose channel is unknown."""
+    def _gains(self, rows: Any, weights: Any) -> Any:
+        """By batch, row, stream, symbol and subcarrier. An unserved user's unknown row counts as zero."""
+        gains = _torch.einsum("btqjn,btqnk->bjktq", rows, weights)
         if gains.detach().sum().isfinite() or self.solution is None:
             return gains
         unknown = ~gains.isfinite()
@@ -401,7 +405,9 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         if len(spoilt := (of_users & served).nonzero()):
             item, user = spoilt[0, :2].tolist()
             raise ValueError(f"h is not finite for user {user} of batch item {item}, who is served")
-        return gains.masked_fill(unknown, 0)
+        # Masking the product would leave NaN in its gradient.
+        known_rows = rows.where(rows.isfinite().all(dim=-1, keepdim=True), 0)
+        return _torch.einsum("btqjn,btqnk->bjktq", known_rows, weights)
 
 
 def _receivers_of(solver: Callable[..., Any], target: Any, options: dict[str, Any]) -> Receivers | None:
@@ -438,6 +444,13 @@ def _with_idle_streams(gains: Any, noise: Floats, layout: ReceiverLayout) -> Any
     marked = gains.clone()
     marked[:, columns, stream] = _torch.where(is_idle, faint_gain, gains[:, columns, stream])
     return marked
+
+
+def _stacked(value: Any) -> Any:
+    """A list that holds tensors with gradients becomes one tensor."""
+    if isinstance(value, list | tuple) and holds_gradient(value):
+        return _torch.stack([_torch.as_tensor(_stacked(each)).double() for each in value])
+    return value
 
 
 def _warn_of_one_batch_axis(arguments: dict[str, Any], links: tuple[int, ...]) -> None:

@@ -1,5 +1,6 @@
 """The optimum as a differentiable tensor. Importing this module imports PyTorch."""
 
+import copy
 import inspect
 from collections.abc import Callable
 from functools import partial
@@ -13,8 +14,8 @@ from ._exact.sinr import solve_sinr
 from ._exact.solution import BatchSolution, Solution
 from ._exact.solve import solve
 from ._options import PAPER_MODEL
-from ._torch.derivatives import DIFFERENTIABLE, Derivatives
-from ._torch.tensors import as_numpy, needs_gradient, torch
+from ._torch.derivatives import DIFFERENTIABLE, READ_AGAIN, Derivatives
+from ._torch.tensors import as_numpy, has_tangent, needs_gradient, refuse_lost_gradient, torch
 from ._util.arrays import first_index
 from ._util.errors import InfeasibleError
 
@@ -56,16 +57,19 @@ def optimum(solver: Callable[..., Any], channel: Any, *arguments: Any, **keyword
     if isinstance(solver, partial) and not solver.args:
         return optimum(solver.func, channel, *arguments, **solver.keywords | keywords)
     if not callable(solver) or solver not in _SIGNATURES:
-        name = getattr(solver, "__name__", repr(solver))
+        name = getattr(solver, "__name__", type(solver).__name__)
         raise ValueError(f"solver must be cf.solve, cf.solve_sinr, cf.solve_rate or cf.maximize, not {name}")
     given = _SIGNATURES[solver].bind(channel, *arguments, **keywords).arguments
     for name, value in given.items():
-        if isinstance(value, list | tuple) and _holds_gradient(value):
-            raise ValueError(
-                f"{name} is a list of tensors, which would get no gradient; join them by torch.stack"
-            )
+        refuse_lost_gradient(value, name)
     numbers = {name: as_numpy(value) for name, value in given.items()}
     tensors = {name: given[name] for name in DIFFERENTIABLE if needs_gradient(given.get(name))}
+    if any(map(has_tangent, tensors.values())):
+        raise ValueError("optimum has no forward-mode derivative; use backward, torch.func.grad or jacrev")
+    if tensors:  # the backward pass reads these again, and PyTorch guards only those that need a gradient
+        numbers |= {
+            name: copy.deepcopy(numbers[name]) for name in READ_AGAIN if name in numbers.keys() - tensors
+        }
     solution = _solved(solver, numbers)
     values = (
         np.nan if solution is None else np.where(solution.converged, _optimum_of(solution, numbers), np.nan)
@@ -82,10 +86,6 @@ def optimum(solver: Callable[..., Any], channel: Any, *arguments: Any, **keyword
     return _Optimum.apply(result, find, *tensors.values())
 
 
-def _holds_gradient(value: Any) -> bool:
-    return any(map(_holds_gradient, value)) if isinstance(value, list | tuple) else needs_gradient(value)
-
-
 def _solved(solver: Callable[..., Any], numbers: dict[str, Any]) -> Solution | BatchSolution | None:
     """None where a single problem is infeasible, and that is to be reported."""
     reports = numbers.get("on_infeasible") == "report"
@@ -100,7 +100,7 @@ def _solved(solver: Callable[..., Any], numbers: dict[str, Any]) -> Solution | B
         status = solution[item].status if isinstance(solution, BatchSolution) else solution.status
         raise ValueError(
             f"{f'item {item}' if item else 'the solver'} ended as {status!r}, and only a converged optimum "
-            "has a gradient; raise tol or max_iter, or give on_infeasible='report' for NaN"
+            "has a gradient; see the solver's warning, or give on_infeasible='report' for NaN"
         )
     return solution
 
@@ -115,14 +115,14 @@ def _optimum_of(solution: Solution | BatchSolution, numbers: dict[str, Any]) -> 
 def _derivatives(
     solution: Solution | BatchSolution | None, numbers: dict[str, Any], names: tuple[str, ...]
 ) -> list[Any]:
-    """Of each item by these arguments, with zeros for an item that has not converged."""
+    """Of each item by these arguments, with zeros for an item that has not converged or serves nobody."""
     if solution is None or not np.any(solution.converged):
         batch = () if solution is None else np.shape(solution.gap)
         return [np.zeros(batch + numbers[name].shape) for name in names]
     found = list(map(Derivatives(solution, numbers).by, names))
-    if not np.all(solution.converged):
+    if (is_left_out := ~(solution.converged & solution.antenna_power.any(axis=-1))).any():
         for each in found:
-            each[~np.asarray(solution.converged)] = 0
+            each[is_left_out] = 0
     return found
 
 

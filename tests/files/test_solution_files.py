@@ -62,7 +62,7 @@ def test_every_field_is_the_same_alone_in_a_batch_and_from_a_file(tmp_path, name
     def fields(result):
         names = {field.name.lstrip("_") for field in dataclasses.fields(cf.Solution)}
         names -= {"rule", "curvature", "clusters", "is_local"}  # the rule holds the last two
-        names -= {"posed", "sensitivity"}  # which have tests of their own
+        names -= {"problem", "sensitivity"}  # which have tests of their own
         return {name: getattr(result, name) for name in names} | vars(result.rule)
 
     channel = gaussian(2, 1, 4, 3, 6)

@@ -124,3 +124,35 @@ def test_the_tutorial(tmp_path, monkeypatch):
     exec(marked_sample(), namespace := {})
     assert namespace["history"][-1] < 0.5 * namespace["history"][0]
     assert has_colour(tmp_path / "ap-paths.png")
+
+
+@pytest.mark.parametrize(
+    "goal", ["solve", "solve_sinr", "solve_rate", "min_sinr", "sum_rate", "energy_efficiency"]
+)
+def test_an_item_that_serves_nobody_has_zero_derivatives(goal):
+    solver, given = derivative_cases.problem(goal, limits="AP")
+    given |= {"channel": np.stack([given["channel"]] * 2), "served": np.array([True, False])[:, None, None]}
+    assert not solver(**given).sensitivity.ap_power_limit[1].any()
+    tensors = {name: tensor(given[name]) for name in ("channel", "noise_power", "ap_power_limit")}
+    optimum(solver, **given | tensors).sum().backward()
+    assert all(each.grad.isfinite().all() and each.grad.any() for each in tensors.values())
+    assert not tensors["channel"].grad[1].any()
+
+
+@pytest.mark.parametrize("form", [np.array, torch.tensor])
+def test_a_buffer_may_be_reused_before_the_backward_pass(form):
+    channel, noise = form(gaussian(4, 3, 6)), tensor(1.0)
+    value = optimum(cf.solve_sinr, channel, 1, noise)
+    channel *= 3
+    value.backward()
+    assert noise.grad.item() == pytest.approx(value.item() / 2)  # class B draws the root of the power
+
+
+def test_other_ways_to_lose_a_gradient_are_refused():
+    channel, one = tensor(gaussian(2, 3, 6)), torch.ones(())
+    with pytest.raises(ValueError, match="drops a tensor's gradient"):
+        optimum(cf.solve, cf.as_channel(channel)[:1], 1, 1)
+    with pytest.raises(ValueError, match="no forward-mode"):
+        torch.func.jvp(lambda target: optimum(cf.solve, channel.detach(), target, 1), (one,), (one,))
+    with pytest.raises(ValueError, match="give them a batch"):
+        torch.vmap(lambda h: optimum(cf.solve, h, 1, 1))(channel.detach())

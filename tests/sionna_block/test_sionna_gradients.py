@@ -61,11 +61,13 @@ def test_a_precoder_that_is_held_fixed_warns_once(name):
     assert len(caught) == 1
 
 
-def test_gradients_that_are_true_do_not_warn():
+@pytest.mark.parametrize("solver", [cf.solve, cf.solve_sinr, cf.solve_rate])
+def test_true_gradients_and_the_warnings_remedy_are_quiet(solver):
     x, h = X.clone().requires_grad_(), channel()
     with warnings.catch_warnings(action="error"):
-        torch.autograd.grad(block(cf.solve)(x, h, 0.1)[0].abs().sum(), x)
-        block(cf.solve)(x, h, 0.1, h_hat=h.detach())[1].abs().sum().backward()
+        torch.autograd.grad(block(solver)(x, h, 0.1)[0].abs().sum(), x)
+        exact = {} if solver is cf.solve else {"error_covariance": 0}
+        block(solver, **exact)(x, h, 0.1, h_hat=h.detach())[1].abs().sum().backward()
     assert h.grad.any()
 
 
@@ -77,3 +79,23 @@ def test_torch_func_grad_through_the_symbols(solver):
 
     x = X.clone().requires_grad_()
     torch.testing.assert_close(torch.func.grad(power)(X), torch.autograd.grad(power(x), x)[0])
+
+
+def test_forward_mode_is_true_or_warns():
+    def slope(solver):
+        h, change = channel().detach(), channel(1).detach()
+        return torch.func.jvp(
+            lambda own: block(solver)(X, own, 0.1)[1].abs().square().sum(), (h,), (change,)
+        )[1]
+
+    assert abs(slope(cf.zero_forcing)) < 1e-12  # every user gets their target, whatever the channel
+    with pytest.warns(UserWarning, match="a gradient flows into h,"):
+        slope(cf.solve)
+
+
+def test_an_unknown_channel_of_an_unscheduled_user_spoils_no_gradient():
+    h, h_hat, target = channel().detach(), channel(1), torch.tensor(2.0, requires_grad=True)
+    h[:, 1] = torch.nan
+    given = {"h_hat": h_hat, "is_scheduled": SCHEDULE[:, :, 1:], "target": [target, 1.0]}
+    block(cf.zero_forcing)(X, h, 0.1, **given)[1].abs().sum().backward()
+    assert all(each.grad.isfinite().all() and each.grad.any() for each in (h_hat, target))

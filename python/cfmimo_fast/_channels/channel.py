@@ -32,6 +32,7 @@ class Channel(np.ndarray[Any, np.dtype[Any]]):
 
     _host: HostOrder | None
     _users: Users
+    _lost_gradient = False  # whether it was made from a tensor that requires one
 
     @property
     def antennas_per_ap(self) -> int | tuple[int, ...] | None:
@@ -87,6 +88,8 @@ class Channel(np.ndarray[Any, np.dtype[Any]]):
         host = getattr(source, "_host", None)
         keeps_antennas = host and self.ndim >= 2 and self.shape[-1] == host.aps * host.antennas
         self._host = host if keeps_antennas else None
+        if getattr(source, "_lost_gradient", False):
+            self._lost_gradient = True
         users = getattr(source, "_users", None)
         self._users = users if users and self.shape[-2:] == source.shape[-2:] else None
 
@@ -148,9 +151,11 @@ class Channel(np.ndarray[Any, np.dtype[Any]]):
         if not isinstance(moved, np.ndarray):
             return moved
         users = users_after(self._users, move, self.shape)
-        if self._host is None or moved.ndim < 2 or moved.shape[-1] != self.shape[-1]:
-            return _remembering(moved, None, users)
-        return _remembering(moved, self._host.after(move, self.shape), users)
+        keeps_antennas = moved.ndim >= 2 and moved.shape[-1] == self.shape[-1]
+        host = self._host.after(move, self.shape) if self._host and keeps_antennas else None
+        channel = _remembering(moved, host, users)
+        channel._lost_gradient = self._lost_gradient
+        return channel
 
     def _mixes_aps(self, left: Any, right: Any) -> bool:
         """Whether a matrix product moves anything from one AP's columns to another's."""

@@ -42,6 +42,8 @@ def as_channel(
     """
     parsed = parse_layout(layout, conjugate, index)
     channel = arranged(_data(array, parsed), parsed, "the channel")
+    if getattr(array, "requires_grad", False):
+        channel._lost_gradient = True
     if not isinstance(array, Channel) or parsed.axes:
         return channel
     if (counts := known_counts(array)) is not None:

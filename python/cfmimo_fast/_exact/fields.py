@@ -9,7 +9,7 @@ import numpy as np
 from .._radio.receivers import Receivers
 from .._util.arrays import Booleans, Complexes, Floats, Integers
 from .call import Call, Quantity
-from .multipliers import Posed
+from .multipliers import ProblemData
 from .run import searches_network
 from .sensitivity import Sensitivity
 
@@ -53,7 +53,7 @@ class Fields(Generic[Bool, Float, Int, Str]):
     objective: Quantity | None = None
     receivers: Receivers | None = None
     # A solver leaves what the sensitivity is derived from, and a file the sensitivity itself.
-    _posed: Posed | None = field(default=None, metadata={"item": None})
+    _problem: ProblemData | None = field(default=None, metadata={"item": None})
     _sensitivity: Sensitivity | None = field(default=None, metadata={"item": None})
     proven_best: Bool | None = field(default=None, metadata={"item": Item(bool, only_if=searches_network)})
     value: Float | None = field(default=None, metadata={"item": Item(float, only_if=lambda c: c.objective)})

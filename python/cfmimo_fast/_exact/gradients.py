@@ -33,14 +33,14 @@ def gradients_of(
     if multipliers.is_zero_forcing:
         return _of_zero_forcing(multipliers, precoder, noise)
     rows = np.asarray(channel if served.all() else np.where(served[..., None], channel, 0), complex)
-    # The optimum's derivative by the level that each user must have, but for what their traffic draws.
+    # The optimum's derivative by the level that each user must have, without the fronthaul's traffic.
     by_level = multipliers.by_trace[..., None] * multipliers.trace_by_level
     if (layout := solution._layout) is None:
         return _of_hardening_bound(solution, precoder, by_level, rows)
     if error is not None:
         noise = noise + leakage(error, precoder, solution.antennas_per_ap)
     by_rate = layout.for_rows(by_level)
-    if shares := multipliers.posed.rate_shares:
+    if shares := multipliers.problem.rate_shares:
         by_rate = by_rate * multipliers.in_batch(shares).reshape(served.shape)
     return _of_receivers(solution, precoder, by_rate, rows, noise)
 
@@ -61,8 +61,9 @@ def _of_zero_forcing(multipliers: Multipliers, precoder: Complexes, noise: Float
     """With ``H W = D``, a change of the channel changes T by ``-2 Re tr(W^H X^-1 W D^-1 dH W)``."""
     scaled = (precoder.view(float) * multipliers.inverse_weights[..., None, :, None]).view(complex)
     gram = np.conjugate(scaled, out=scaled).swapaxes(-1, -2) @ precoder
-    parts = gram.diagonal(axis1=-2, axis2=-1).real  # of T, for each stream
-    scale = (multipliers.by_trace * multipliers.trace)[..., None] / parts.sum(axis=(-2, -1), keepdims=True)
+    # This spares the multipliers a pass of their own over the precoder.
+    parts = multipliers.stream_traces = gram.diagonal(axis1=-2, axis2=-1).real.copy()
+    scale = multipliers.by_trace[..., None] * multipliers.stream_scale()
     by_noise = scale * parts / noise
     gram *= (-2 * scale / np.sqrt(multipliers.levels * noise))[..., None]
     # Fresh memory of this size would take as long as the product.
@@ -120,7 +121,10 @@ def _of_receivers(
     rows: NDArray[Any],
     noise: Floats,
 ) -> Gradients:
-    """A stream's rate is ``-log2`` of its mean squared error, whose MMSE receiver may be held fixed too."""
+    """A stream's rate is ``-log2`` of its mean squared error, whose MMSE receiver may be held fixed too.
+
+    Unlike `link.mmse_sinr`, this needs the receivers themselves, and finds all of them in one solve.
+    """
     layout, received = solution._layout, rows @ precoder
     assert layout is not None
     user_of_row, identity = layout.for_rows(np.arange(layout.users)), np.eye(received.shape[-1])

@@ -16,12 +16,13 @@ from .._radio.power import Prices
 from .._util.arrays import Booleans, Floats, as_numeric, divide_or_zero, sum_per_ap
 from .run import Outcome
 
-HELD_SHARE = 0.99  # of a limit or a floor. Within the rest of it, that may be what holds a power or an SINR.
+# A limit or a floor counts as active from this ratio on. One that is not active then gets about zero anyway.
+ACTIVE_RATIO = 0.99
 Shape = tuple[int, ...]
 Result = Any  # a Solution or a BatchSolution, whose module imports this one
 
 
-class Posed(NamedTuple):
+class ProblemData(NamedTuple):
     """What the multipliers need besides a solution. It is cheap to keep, and holds no channel.
 
     The first axis of an array counts the items of the flat batch, or has one entry for all.
@@ -31,17 +32,17 @@ class Posed(NamedTuple):
     tol: float
     prices: Prices | None  # None for the transmit power
     limits: Limits
-    shapes: tuple[
-        Shape | None, Shape | None, Shape | None
-    ]  # as given: the target, antenna limits, AP budgets
+    target_shape: Shape | None  # as the caller gave it, like the next two
+    power_limit_shape: Shape | None
+    ap_power_limit_shape: Shape | None
     targets: Floats  # of zero forcing
     user_weights: Floats | None
     floors: Floats | None
-    noise_slopes: list[float]  # these three are the core's, as in types.hpp
+    watts_by_log_noise: list[float]  # these three are the core's, as in types.hpp
     rate_prices: dict[int, Floats]
     rate_shares: dict[int, Floats]
 
-    def of_item(self, item: int) -> "Posed":
+    def of_item(self, item: int) -> "ProblemData":
         def own(values: Any) -> Any:
             if isinstance(values, dict):
                 return {0: values[item]} if item in values else {}
@@ -49,25 +50,27 @@ class Posed(NamedTuple):
 
         per_item = ("targets", "user_weights", "floors", "rate_prices", "rate_shares")
         own_values = {name: own(getattr(self, name)) for name in per_item}
-        return self._replace(noise_slopes=[self.noise_slopes[item]], **own_values)
+        return self._replace(watts_by_log_noise=[self.watts_by_log_noise[item]], **own_values)
 
 
-def posed_in(outcome: Outcome) -> Posed | None:
+def problem_data(outcome: Outcome) -> ProblemData | None:
     """None after a call that optimises nothing."""
     call, output = outcome.call, outcome.output
     if call.function in ("precode", "precode_sinr"):
         return None
     settings, objective = call.settings, call.objective
-    return Posed(
+    return ProblemData(
         settings.minimize,
         settings.tol,
         call.prices,
         call.limits,
-        (call.inputs.target_shape, shape_of(settings.power_limit), shape_of(settings.ap_power_limit)),
+        call.inputs.target_shape,
+        shape_of(settings.power_limit),
+        shape_of(settings.ap_power_limit),
         call.inputs.targets.copy(),  # they may be the caller's own array
         objective and objective.user_weights,
         objective and objective.sinr_floor,
-        output["noise_slope"],
+        output["watts_by_log_noise"],
         output["rate_prices"],
         output["rate_shares"],
     )
@@ -79,15 +82,15 @@ def shape_of(argument: Any) -> Shape | None:
 
 
 class Multipliers:
-    """Of a solution or a batch. They mean nothing for an item that has not converged, and may be NaN there.
+    """Of a solution or a batch. They may be NaN for an item that has not converged, or that serves nobody.
 
     A user's level is their SNR on each subcarrier, their SINR, or with receivers their rate. After the
     batch's axes, an array for the users is (Q, K) for zero forcing and otherwise (1, users). One for the item
     is (1,).
     """
 
-    def __init__(self, solution: Result, posed: Posed) -> None:
-        self.solution, self.posed = solution, posed
+    def __init__(self, solution: Result, problem: ProblemData) -> None:
+        self.solution, self.problem = solution, problem
         self._batch, self._power = solution.weights.shape[:-1], solution.antenna_power
         self.inverse_weights = divide_or_zero(self._power > 0, solution.weights)
         self.trace = _dot(self._power, self.inverse_weights)
@@ -100,11 +103,11 @@ class Multipliers:
         elif sinr is not None:
             self.levels = sinr[..., None, :] * (self._shares > 0)
         else:
-            targets, users = self.in_batch(posed.targets), self._shares.shape[-1]
+            targets, users = self.in_batch(problem.targets), self._shares.shape[-1]
             self.levels = targets.reshape(*targets.shape[:-1], -1, min(users, targets.shape[-1]))
 
     def in_batch(self, values: Any) -> Floats:
-        """A per-item field of `Posed`, with axes that broadcast to the batch's, and one more."""
+        """A per-item field of `ProblemData`, with axes that broadcast to the batch's, and one more."""
         if isinstance(values, dict):
             missing = np.zeros(max(map(len, values.values()), default=1))
             values = [values.get(item, missing) for item in range(math.prod(self._batch))]
@@ -115,12 +118,15 @@ class Multipliers:
     def trace_by_level(self) -> Floats:
         """The derivative of T by each level."""
         if self.solution.receivers:
-            return self.in_batch(self.posed.rate_prices)[..., None, :] * (self.levels > 0)
-        return self._trace_by_snr() if self.is_zero_forcing else self._trace_by_sinr()
+            return self.in_batch(self.problem.rate_prices)[..., None, :] * (self.levels > 0)
+        if not self.is_zero_forcing:
+            return self._trace_by_sinr()
+        # A stream's part of T is in proportion to its target.
+        return np.asarray(self.stream_traces * self.stream_scale() / self.levels)
 
     @cached_property
     def by_trace(self) -> Floats:
-        """The optimum's derivative by T: positive for watts, and negative for a value."""
+        """The manual's kappa, the optimum's derivative by T: positive for watts, and negative for a value."""
         if self.solution.objective is None:
             return self._watts_by_trace()
         slopes = self.trace_by_level
@@ -133,7 +139,7 @@ class Multipliers:
         # factor is the least that leaves no multiplier negative.
         gains, free = self._value_by_level(), np.where(self._is_at_floor(), 0, self.levels)
         least = np.maximum(
-            divide_or_zero(gains, slopes).max(axis=-1), self._worth_of_watts() * self._watts_by_trace()
+            divide_or_zero(gains, slopes).max(axis=-1), self._power_price() * self._watts_by_trace()
         )
         cost = _dot(free, slopes)[..., 0]
         return -np.where(cost > 0, _dot(free, gains)[..., 0] / cost, least)
@@ -142,7 +148,7 @@ class Multipliers:
         """The optimum's derivative by the targets, by the weights of a max-min, or by the floors."""
         by_level = self.by_trace[..., None] * self.trace_by_level
         if self.solution.objective is None:
-            counts_traffic = self.posed.minimize == "network"
+            counts_traffic = self.problem.minimize == "network"
             return by_level + self._traffic_watts() * self._rate_by_level() if counts_traffic else by_level
         if self._is_max_min:
             is_capped = self._is_capped()
@@ -152,10 +158,10 @@ class Multipliers:
             self._is_at_floor() & (self.levels > 0), np.minimum(self._value_by_level() + by_level, 0), 0
         )
 
-    def surcharges(self) -> Floats:
+    def limit_multipliers(self) -> Floats:
         """(N,) what a watt on an antenna costs the optimum because of the limits."""
         prices = np.abs(self.by_trace) * self.inverse_weights
-        return np.asarray(prices - self._worth_of_watts() * self._marginal_watts()).clip(0)
+        return np.asarray(prices - self._power_price() * self._marginal_watts()).clip(0)
 
     @property
     def _value(self) -> Floats:
@@ -163,7 +169,7 @@ class Multipliers:
 
     @property
     def _weights(self) -> Floats:
-        return self.in_batch(self.posed.user_weights)[..., None, :]
+        return self.in_batch(self.problem.user_weights)[..., None, :]
 
     def value_by_weighted_rate(self) -> Floats:
         """1 for the sum rate, and one over the network's watts for bits per joule."""
@@ -171,7 +177,7 @@ class Multipliers:
             self._value, _dot(self._weights[..., 0, :], np.asarray(self.solution.user_rates))
         )
 
-    def _worth_of_watts(self) -> Floats:
+    def _power_price(self) -> Floats:
         """By how much the optimum gets worse for each watt that the network draws."""
         if self.solution.objective == "energy_efficiency":
             return self._value * self.value_by_weighted_rate()
@@ -182,7 +188,7 @@ class Multipliers:
         by_rate = self.value_by_weighted_rate()[..., None] * self._weights
         if self.solution.objective == "sum_rate":
             by_rate = by_rate * (self._value[..., None] < _dot(self._weights, self._capped_rates()))
-        return (by_rate - self._worth_of_watts()[..., None] * self._traffic_watts()) * self._rate_by_level()
+        return (by_rate - self._power_price()[..., None] * self._traffic_watts()) * self._rate_by_level()
 
     def _rate_by_level(self) -> Floats:
         if self.solution.receivers:
@@ -192,8 +198,8 @@ class Multipliers:
         return np.asarray(shares / (np.log(2) * (1 + self.levels)))
 
     def _is_at_floor(self) -> Booleans:
-        floors = 0.0 if self.posed.floors is None else self.in_batch(self.posed.floors)[..., None, :]
-        return np.asarray(floors > HELD_SHARE * self.levels)
+        floors = 0.0 if self.problem.floors is None else self.in_batch(self.problem.floors)[..., None, :]
+        return np.asarray(floors > ACTIVE_RATIO * self.levels)
 
     def _is_capped(self) -> Booleans:
         """Whether max_sinr stops this user, and so a max-min, whatever the power."""
@@ -205,40 +211,45 @@ class Multipliers:
         if self.solution.receivers:  # their weights are the inverse prices in watts
             return np.ones(1)
         # More noise raises T in proportion. While no limit holds, it raises every power alike.
-        is_held: Booleans = np.zeros(1, bool)
-        for use in self.posed.limits.uses(self._power, self.solution.antennas_per_ap):
-            is_held = is_held | (use.ratio > HELD_SHARE).any(axis=-1, keepdims=True)
-        held, free = self.in_batch(self.posed.noise_slopes), _dot(self._power, self._marginal_watts())
-        return np.asarray(np.maximum(is_held * held, free) / self.trace)
+        is_active: Booleans = np.zeros(1, bool)
+        for use in self.problem.limits.uses(self._power, self.solution.antennas_per_ap):
+            is_active = is_active | (use.ratio > ACTIVE_RATIO).any(axis=-1, keepdims=True)
+        limited, free = (
+            self.in_batch(self.problem.watts_by_log_noise),
+            _dot(self._power, self._marginal_watts()),
+        )
+        return np.asarray(np.maximum(is_active * limited, free) / self.trace)
 
     def _capped_rates(self) -> Floats:
         """The most that max_sinr allows, less the tolerance within which a solver stops there."""
         layout = self.solution._layout
         highest = np.inf if layout is None else layout.streams * np.log2(1 + layout.max_sinr)
-        return np.where(self._shares > 0, (1 - self.posed.tol) * self._shares * highest, 0)
+        return np.where(self._shares > 0, (1 - self.problem.tol) * self._shares * highest, 0)
 
     def _marginal_watts(self) -> Floats:
         """What one more watt draws on each antenna that is on."""
-        if (prices := self.posed.prices) is None:
+        if (prices := self.problem.prices) is None:
             return np.asarray(self._power > 0, float)
         return divide_or_zero(prices.exponent * prices.amplitude * self._power**prices.exponent, self._power)
 
     def _traffic_watts(self) -> Floats:
         """What one more bit/s/Hz of each user draws on the fronthaul."""
-        assert self.posed.prices is not None
+        assert self.problem.prices is not None
         is_on = sum_per_ap(self._power, self.solution.antennas_per_ap) > 0
-        of_aps = (is_on * self.posed.prices.traffic)[..., None, :]
+        of_aps = (is_on * self.problem.prices.traffic)[..., None, :]
         return np.asarray((self.solution._serving * of_aps).sum(axis=-1)[..., None, :])
 
-    def _trace_by_snr(self) -> Floats:
-        """Each stream's part of T is in proportion to its target."""
+    @cached_property
+    def stream_traces(self) -> Floats:
+        """(Q, K) ``w^H X^-1 w`` of each stream."""
         precoder = np.ascontiguousarray(self.solution.precoder)
         squares = np.square(precoder.view(precoder.real.dtype), dtype=float)
         summed = (self.inverse_weights[..., None, None, :] @ squares)[..., 0, :]
-        parts = summed[..., ::2] + summed[..., 1::2]
-        # This scale also makes means of the sums, under average_power.
-        scale = self.trace[..., None] / parts.sum(axis=(-2, -1), keepdims=True)
-        return np.asarray(scale * parts / self.levels)
+        return np.asarray(summed[..., ::2] + summed[..., 1::2])
+
+    def stream_scale(self) -> Floats:
+        """(1, 1) with which the `stream_traces` add up to T: 1, or 1 / Q under ``average_power``."""
+        return np.asarray(self.trace[..., None] / self.stream_traces.sum(axis=(-2, -1), keepdims=True))
 
     def _trace_by_sinr(self) -> Floats:
         """A user's multiplier times their squared mean gain, over the square of their target."""

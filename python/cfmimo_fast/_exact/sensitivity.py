@@ -7,7 +7,7 @@ import numpy as np
 
 from .._radio.grid import shares_of_mean
 from .._util.arrays import Floats, divide_or_zero, sum_per_ap
-from .multipliers import HELD_SHARE, Multipliers, Posed, Result, Shape
+from .multipliers import ACTIVE_RATIO, Multipliers, ProblemData, Result, Shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +42,17 @@ class Sensitivity:
 
 @np.errstate(all="ignore")  # an item without a precoder divides zero by zero
 def sensitivity_of(multipliers: Multipliers) -> Sensitivity:
-    solution, posed = multipliers.solution, multipliers.posed
-    target_shape, antenna_shape, ap_shape = posed.shapes
+    solution, problem = multipliers.solution, multipliers.problem
     by_target = multipliers.by_target()
-    if target_shape and target_shape[-2:-1] > by_target.shape[-2:-1]:  # one SINR, repeated on each subcarrier
+    subcarriers_given = (1, 1, *(problem.target_shape or ()))[-2]
+    if subcarriers_given > by_target.shape[-2]:  # a user's one SINR was repeated on each subcarrier
         by_target = by_target * shares_of_mean(solution.served)
     # A higher limit lowers the least watts, and raises a value.
     sign = 1 if solution.objective else -1
     of_antennas, of_budgets = (
-        sign * each + 0.0 for each in _by_limit(solution, posed, multipliers.surcharges())
+        sign * each + 0.0 for each in _by_limit(solution, problem, multipliers.limit_multipliers())
     )
-    total_shape = None if posed.limits.total_power_limit is None else ()
+    total_shape = None if problem.limits.total_power_limit is None else ()
     converged = np.asarray(solution.converged)
 
     def in_shape(values: Floats, axes: int, given: Shape | None) -> Any:
@@ -61,21 +61,26 @@ def sensitivity_of(multipliers: Multipliers) -> Sensitivity:
         own = given[-axes:]
         padded = (1,) * (axes - len(own)) + own
         summed = values.sum(axis=tuple(i - axes for i, size in enumerate(padded) if size == 1), keepdims=True)
-        known = np.where(converged.reshape(converged.shape + (1,) * axes), summed, np.nan)
+        each_item = converged.shape + (1,) * axes
+        known = np.where(
+            converged.reshape(each_item),
+            np.where(multipliers.trace.reshape(each_item) > 0, summed, 0),
+            np.nan,
+        )
         return np.broadcast_to(known, converged.shape + padded).reshape(converged.shape + own).copy()[()]
 
     return Sensitivity(
-        in_shape(by_target, 2, target_shape),
-        in_shape(of_antennas, 1, antenna_shape),
-        in_shape(of_budgets * (total_shape is None), 1, ap_shape),
+        in_shape(by_target, 2, problem.target_shape),
+        in_shape(of_antennas, 1, problem.power_limit_shape),
+        in_shape(of_budgets * (total_shape is None), 1, problem.ap_power_limit_shape),
         in_shape(of_budgets, 1, total_shape),
     )
 
 
-def _by_limit(solution: Result, posed: Posed, surcharges: Floats) -> tuple[Floats, Floats]:
-    """Splits the surcharges into those of the antennas' own limits, (..., N), and of the budgets."""
+def _by_limit(solution: Result, problem: ProblemData, multipliers: Floats) -> tuple[Floats, Floats]:
+    """Splits each antenna's multiplier into that of its own limit, (..., N), and that of its budget."""
     power, counts = solution.antenna_power, solution.antennas_per_ap
-    ratios = {use.keyword: use.ratio for use in posed.limits.uses(power, counts)}
+    ratios = {use.keyword: use.ratio for use in problem.limits.uses(power, counts)}
     if "total_power_limit" in ratios:
         counts = counts.sum(keepdims=True)
     own_ratio = ratios.get("power_limit", np.zeros(power.shape))
@@ -85,13 +90,13 @@ def _by_limit(solution: Result, posed: Posed, surcharges: Floats) -> tuple[Float
         among_on = np.where(power > 0, values, np.inf)
         return np.asarray(np.minimum.reduceat(among_on, np.cumsum(counts) - counts, axis=-1))
 
-    # An antenna below its own limit pays only its budget's surcharge. If there is none, the budget can hold
+    # An antenna below its own limit pays only its budget's multiplier. If there is none, the budget can hold
     # only an antenna that it is closer to than that antenna's own limit is.
-    is_held = own_ratio > HELD_SHARE
-    free_power = sum_per_ap(power * ~is_held, counts)
+    is_active = own_ratio > ACTIVE_RATIO
+    free_power = sum_per_ap(power * ~is_active, counts)
     of_budgets = np.where(
         free_power > 0,
-        divide_or_zero(sum_per_ap(surcharges * power * ~is_held, counts), free_power),
-        np.where(budget_ratio > least_in_budget(own_ratio), least_in_budget(surcharges), 0),
-    ) * (budget_ratio > HELD_SHARE)
-    return is_held * (surcharges - of_budgets.repeat(counts, axis=-1)).clip(0), of_budgets
+        divide_or_zero(sum_per_ap(multipliers * power * ~is_active, counts), free_power),
+        np.where(budget_ratio > least_in_budget(own_ratio), least_in_budget(multipliers), 0),
+    ) * (budget_ratio > ACTIVE_RATIO)
+    return is_active * (multipliers - of_budgets.repeat(counts, axis=-1)).clip(0), of_budgets

@@ -15,7 +15,7 @@ from .._radio.power import LIMIT_SLACK
 from .._radio.receivers import ReceiverLayout, layout_of
 from .._util.arrays import Booleans, Complexes, Floats, Integers, sum_per_ap
 from .fields import KEYS, PER_ITEM, SHARED, Bool, Fields, Float, Int, Str
-from .multipliers import Multipliers, posed_in
+from .multipliers import Multipliers, problem_data
 from .rule import Rule, apply_rule
 from .run import Outcome
 from .sensitivity import Sensitivity, sensitivity_of
@@ -102,8 +102,8 @@ class _Precoding(Fields[Bool, Float, Int, Str]):
         """
         if self.weights.ndim == 1 and not self.converged:
             return None
-        if self._sensitivity is None and self._posed is not None:
-            vars(self)["_sensitivity"] = sensitivity_of(Multipliers(self, self._posed))
+        if self._sensitivity is None and self._problem is not None:
+            vars(self)["_sensitivity"] = sensitivity_of(Multipliers(self, self._problem))
         return self._sensitivity
 
     @property
@@ -387,7 +387,7 @@ class BatchSolution(_Precoding[Booleans, Floats, Integers, NDArray[np.str_]]):
             fields[name] = None if values is None else values[item] if each.axes else values.item(item)
         number = int(np.ravel_multi_index(item, self.gap.shape)) if item else 0
         fields["rule"] = self._rules[number] if self._rules else None
-        fields["_posed"] = self._posed and self._posed.of_item(number)
+        fields["_problem"] = self._problem and self._problem.of_item(number)
         fields["_sensitivity"] = self._sensitivity and self._sensitivity._of_item(item)
         return Solution._of(fields)
 
@@ -400,7 +400,7 @@ def solution_of(outcome: Outcome, rules: tuple[Rule | None, ...] = ()) -> Soluti
         "gap_scope": "chosen antennas" if has_chosen else "all antennas",
         "objective": call.objective and call.objective.quantity,
         "receivers": call.receivers and call.receivers.as_receivers(),
-        "_posed": posed_in(outcome),
+        "_problem": problem_data(outcome),
     }
     given: dict[str, Any] = {**output, "served": outcome.served, "status": outcome.statuses}
     given["clusters"] = given["is_local"] = None

@@ -24,11 +24,12 @@ def with_zero_forcing_gradient(precoder: Any, rows: Any, served: Booleans, gains
         served: (..., Q, K)
         gains: They broadcast to (..., Q, K).
     """
+    # The core's values stay. PyTorch computes the formula again, only so that it can differentiate it.
     is_served = torch.tensor(served, device=rows.device)
     own = torch.where(is_served[..., None], rows, 0).to(torch.complex128)
     gram = own @ own.mH + torch.diag_embed(~is_served)
-    twin = torch.linalg.solve(gram, own).mH * torch.where(is_served, gains, 0)[..., None, :]
-    return precoder + (twin - twin.detach()).to(precoder.dtype)
+    differentiable = torch.linalg.solve(gram, own).mH * torch.where(is_served, gains, 0)[..., None, :]
+    return precoder + (differentiable - differentiable.detach()).to(precoder.dtype)
 
 
 def arranged_like(tensor: Any, arrange: Callable[[Floats], Any]) -> Any:
@@ -48,9 +49,15 @@ class OnGradient(torch.autograd.Function):  # type: ignore[name-defined, misc]
 
     @staticmethod
     def setup_context(ctx: Any, inputs: Any, output: Any) -> None:
-        ctx.callback = inputs[1]
+        source, ctx.callback = inputs
+        ctx.real_dtype, ctx.device = source.real.dtype, source.device
 
     @staticmethod
     def backward(ctx: Any, upstream: Any) -> Any:
         ctx.callback()
         return None, None
+
+    @staticmethod
+    def jvp(ctx: Any, *tangents: Any) -> Any:
+        ctx.callback()
+        return torch.zeros((), dtype=ctx.real_dtype, device=ctx.device)

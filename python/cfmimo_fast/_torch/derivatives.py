@@ -10,7 +10,7 @@ from .._channels.intake import channel_array
 from .._exact.gradients import Gradients, error_gradient, gradients_of
 from .._exact.inputs import grid_shape
 from .._exact.multipliers import Multipliers
-from .._exact.sensitivity import sensitivity_of
+from .._exact.sensitivity import Sensitivity, sensitivity_of
 from .._exact.solution import BatchSolution, Solution
 from .._radio.estimation_error import as_error_array, estimation_error, gradient_in_form
 from .._radio.grid import along_batch, noise_of_items
@@ -19,16 +19,17 @@ from .._radio.rows import noise_for_rows
 from .._util.arrays import Floats, as_numeric
 
 _TARGETS = ("target_snr", "target_sinr", "target_rate", "sinr_floor", "user_weights")
-DIFFERENTIABLE = ("channel", "noise_power", "error_covariance", *_TARGETS, *Limits._fields)
+READ_AGAIN = ("channel", "noise_power", "error_covariance")
+DIFFERENTIABLE = (*READ_AGAIN, *_TARGETS, *Limits._fields)
 
 
 class Derivatives:
     """Of one call, whose checked arguments are given by name."""
 
     def __init__(self, solution: Solution | BatchSolution, arguments: dict[str, Any]) -> None:
-        assert solution._posed is not None
+        assert solution._problem is not None
         self._solution, self._arguments = solution, arguments
-        self._multipliers = Multipliers(solution, solution._posed)
+        self._multipliers = Multipliers(solution, solution._problem)
 
     def by(self, name: str) -> NDArray[Any]:
         """The batch's axes, and then axes that the argument's own broadcast to."""
@@ -46,9 +47,12 @@ class Derivatives:
         if name == "user_weights" and solution.objective in ("sum_rate", "energy_efficiency"):
             by_weight: Floats = self._multipliers.value_by_weighted_rate() * np.asarray(solution.user_rates)
             return by_weight[..., None, :]
-        sensitivity = sensitivity_of(self._multipliers)
-        found = sensitivity.target if name in _TARGETS else getattr(sensitivity, name)
+        found = getattr(self._sensitivity, "target" if name in _TARGETS else name)
         return np.zeros(np.shape(solution.gap)) if found is None else np.asarray(found)  # an infinite total
+
+    @cached_property
+    def _sensitivity(self) -> Sensitivity:
+        return sensitivity_of(self._multipliers)
 
     @cached_property
     def _gradients(self) -> Gradients:

@@ -69,7 +69,7 @@ Result report(Model& model, const Indices& read, const Outcome& outcome, Precode
     result.weights = units.caller_weights(best.weights);
     result.curvature = outcome.curvature;
     result.gap = best.certificate.gap;
-    result.noise_slope = best.certificate.noise_slope;
+    result.watts_by_log_noise = best.certificate.watts_by_log_noise;
     result.residual = best.residual + best.rounding;
     if (best.duals) model.describe(best, result);
     if (outcome.stop == Stop::stalled || outcome.stop == Stop::lost_in_rounding)

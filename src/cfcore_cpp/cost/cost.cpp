@@ -99,7 +99,7 @@ Certificate Cost::certify(const Array& amplitudes, const Cut& cut, double allowe
   const DualBound dual = lower_bound(amplitudes, cut, certificate.cost, enough);
   certificate.lower_bound = dual.value;
   // The cut's bound grows with the root of the noise.
-  certificate.noise_slope = dual.multiplier * cut.bound / 2 * law->watts_per_unit();
+  certificate.watts_by_log_noise = dual.multiplier * cut.bound / 2 * law->watts_per_unit();
   certificate.gap = std::abs(1 - certificate.lower_bound / certificate.cost);
   return certificate;
 }

@@ -25,10 +25,10 @@ struct DualBound {
 
 struct Certificate {
   double cost = infinity;
-  double lower_bound = 0;  // on the cost; infinite where the limits are proved too low
-  double gap = infinity;   // relative
-  double excess = 0;       // the highest load less 1, or 0 within the limits
-  double noise_slope = 0;  // as in Result
+  double lower_bound = 0;         // on the cost; infinite where the limits are proved too low
+  double gap = infinity;          // relative
+  double excess = 0;              // the highest load less 1, or 0 within the limits
+  double watts_by_log_noise = 0;  // as in Result
 
   bool infeasible() const { return lower_bound == infinity; }
   // One number for progress, which is also defined outside the limits.

@@ -50,7 +50,7 @@ inline py::dict make_output(const Batch& batch, const std::vector<Result>& resul
   output["user_rates"] = rows(results, &Result::user_rates, batch.users());
   output["rate_prices"] = ragged(results, &Result::rate_prices);
   output["rate_shares"] = ragged(results, &Result::rate_shares);
-  output["noise_slope"] = column(results, &Result::noise_slope);
+  output["watts_by_log_noise"] = column(results, &Result::watts_by_log_noise);
   output["sinr"] = rows(results, &Result::sinr, users);
   output["uplink_power"] = rows(results, &Result::uplink_power, users);
   output["downlink_power"] = rows(results, &Result::downlink_power, users);

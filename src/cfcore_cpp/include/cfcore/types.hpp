@@ -184,7 +184,7 @@ struct Result {
 
   // The rest are multipliers, from which the optimum's derivatives follow.
   // Of a certified solve under limits: the derivative of the least watts by the logarithm of all noise.
-  double noise_slope = 0;
+  double watts_by_log_noise = 0;
   // With Receivers, per user: by how much one more bit/s/Hz raises sum(antenna_power / weights).
   std::vector<double> rate_prices = {};
   // With max_sinr, row-major (subcarriers, users): the share by which each column's rate counts. It is 1

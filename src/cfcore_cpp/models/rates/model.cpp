@@ -68,7 +68,6 @@ double RateModel::knee_slack(RatePoint& at) {
   return has_knees() ? kernel(at).knee_slack(at.streams, at.user_weights.data()) : 0;
 }
 
-// The receivers that follow a trimming raise the SINRs again.
 Reals RateModel::rate_shares(RatePoint& at) {
   if (!has_knees()) return {};
   Table of_streams = kernel(at).rate_shares(at.streams);
@@ -80,6 +79,7 @@ Reals RateModel::rate_shares(RatePoint& at) {
   return shares;
 }
 
+// The receivers that follow a trimming raise the SINRs again.
 bool RateModel::trim_powers(RatePoint& at) {
   constexpr int most_trimming_passes = 20;
   int passes = 0;
