@@ -23,6 +23,8 @@ function(set_common_options target)
   set_target_properties(${target} PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
   if(MSVC)
     target_compile_options(${target} PRIVATE /fp:contract /bigobj /permissive- /Zc:lambda)
+    # Or std::mutex crashes in a process that has loaded an msvcp140.dll from before Visual Studio 17.10.
+    target_compile_definitions(${target} PRIVATE _DISABLE_CONSTEXPR_MUTEX_CONSTRUCTOR)
     return()
   endif()
   target_compile_options(${target} PRIVATE -ffp-contract=fast -fno-math-errno -Wall -Wextra

@@ -15,7 +15,7 @@ export PATH := $(BIN):$(PATH)
 unexport PYTHONDONTWRITEBYTECODE
 PYTEST := pytest --numprocesses=$(WORKERS) --dist=worksteal
 PIP := pip install --quiet --disable-pip-version-check
-CORE := pyproject.toml CMakeLists.txt $(wildcard cmake/*) $(shell find src -type f)
+CORE := pyproject.toml CMakeLists.txt matlab/cfmimo_solve.m $(wildcard cmake/*) $(shell find src -type f)
 CPP := $(shell find src examples tests -name '*.[ch]pp')
 EXAMPLES := examples/cpp $(wildcard tests/release/*/cpp)
 # Prints the requirements at a place in pyproject.toml.
@@ -23,7 +23,7 @@ REQUIRED = python -c "import tomllib; print(*tomllib.load(open('pyproject.toml',
 CMAKE := cmake -G Ninja -DCFCORE_WERROR=$(WERROR) --log-level=WARNING
 
 .PHONY: demo test test-lowest lint format docs bench bench-once bench-compare bench-plot soak test-sionna \
-        wheels test-wheels lint-scripts test-cpp build-cpp test-aarch64 sanitize clean
+        wheels test-wheels lint-scripts check-macos test-cpp build-cpp test-aarch64 sanitize clean
 
 # The demo imports little of what it installs, so compiling all of that to bytecode would be wasted.
 demo: PIP += --no-compile
@@ -49,7 +49,11 @@ lint: $(VENV)/.testable
 
 lint-scripts:
 	micromamba create --quiet --yes --override-channels -c conda-forge -p $(abspath $(BUILD))/linters actionlint shellcheck
-	export PATH=$(abspath $(BUILD))/linters/bin:$$PATH; actionlint .github/workflows/*.yml && shellcheck -x .ci/run wheels/*.sh
+	export PATH=$(abspath $(BUILD))/linters/bin:$$PATH; actionlint .github/workflows/*.yml && shellcheck -x .ci/run wheels/*.sh tests/tooling/*.sh
+
+check-macos: $(VENV)/.tools
+	$(PIP) $$($(call REQUIRED,['dependency-groups']['macos']))
+	tests/tooling/check_macos.sh
 
 format: $(VENV)/.testable
 	ruff format .

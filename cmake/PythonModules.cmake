@@ -27,6 +27,7 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   set_source_files_properties(${core}/python/bindings.cpp PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-Og>)
 endif()
 install(TARGETS _core LIBRARY DESTINATION cfmimo_fast)
+install(FILES matlab/cfmimo_solve.m DESTINATION cfmimo_fast/matlab)
 
 get_target_property(module_suffix _core SUFFIX)
 foreach(instruction_set IN LISTS instruction_sets)

@@ -15,11 +15,11 @@ jobs:
     runs-on: ${{ matrix.os }}
     timeout-minutes: 120
     steps:
-      - uses: actions/checkout@v5
-      - run: pipx run --spec "cibuildwheel~=3.2" cibuildwheel --output-dir dist # pyproject.toml has its settings
+      - uses: actions/checkout@v7
+      - run: pipx run --spec "cibuildwheel~=4.4" cibuildwheel --output-dir dist # pyproject.toml has its settings
       - if: matrix.os == 'ubuntu-24.04'
         run: pipx run build --sdist
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: dist-${{ matrix.os }}
           path: dist

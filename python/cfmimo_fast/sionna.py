@@ -1,6 +1,6 @@
 """Joint transmission in Sionna PHY. Importing this module imports Sionna and PyTorch."""
 
-import math
+# ruff: noqa: E402
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal
@@ -8,31 +8,42 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from ._util.extras import require
+
+_phy = require("sionna.phy", "sionna")  # before the imports below, which would only ask for PyTorch
+_torch = require("torch", "sionna")
+
 from ._channels.intake import as_channel
 from ._exact.maximize import maximize
 from ._exact.rate import solve_rate
 from ._exact.sinr import SINR_ONLY, solve_sinr
 from ._exact.solution import BatchSolution
 from ._exact.solve import solve, zero_forcing
-from ._options import receivers_among
+from ._options import OPTIONS
 from ._radio.calibration import Calibration
-from ._radio.grid import booleans, schedule
-from ._radio.receivers import ReceiverLayout, Receivers, checked_receivers, layout_of
+from ._radio.grid import schedule
+from ._radio.receivers import ReceiverLayout, Receivers, layout_of, run_sizes
 from ._sionna import misfit
+from ._sionna.arguments import (
+    OWN_SOLVERS,
+    both_schedules,
+    check_target,
+    receivers_of,
+    varies_by_item,
+    warn_of_one_batch_axis,
+)
 from ._sionna.axes import CHANNEL_ORDER, Slot
 from ._sionna.estimates import diagonal_covariance, mean_variance, shrink_least_squares
-from ._sionna.gradients import HELD_FIXED, OnGradient, arranged_like, with_zero_forcing_gradient
-from ._sionna.streams import IDLE_SNR, layout_on_grid, stream_columns
-from ._torch.tensors import as_numpy, holds_gradient, needs_gradient
-from ._util.arrays import Floats, broadcasts
-from ._util.checks import choice
-from ._util.extras import require
+from ._sionna.gradients import HELD_FIXED, Source, held_fixed, with_zero_forcing_gradient
+from ._sionna.streams import layout_on_grid, stream_columns, with_idle_streams
+from ._torch.tensors import as_numpy
+from ._util.arrays import Floats
+from ._util.checks import choice, whole_numbers
 from ._util.warn import warn_caller
 
 __all__ = ["JointPrecoder"]
 
-_phy = require("sionna.phy", "sionna")
-_torch = require("torch", "sionna")
+_FIXED_ARGUMENTS = {"solver", "estimator", "calibration", "group_size", "receivers", *OPTIONS} - {"dtype"}
 
 
 class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
@@ -63,6 +74,8 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
             only if its one prior fits every link.
         calibration: From `cfmimo_fast.calibrate`, for an ``h_hat`` of any kind. It takes the place of
             ``estimator`` and ``err_var``.
+        group_size: The effective subcarriers in each frequency resource of ``is_scheduled``: one size, of
+            which the last may fall short as in 5G, or all the sizes. By default the resources are equal.
         precision: As for any Sionna block. The solver computes in double precision.
         device: As for any Sionna block. The solver runs on the CPU.
         **options: For the solver, such as ``power_model``, ``minimize``, ``ap_power_limit`` or ``clusters``.
@@ -70,6 +83,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
             of ``h``, and the streams those of the grid.
 
     Attributes:
+        target_snr: It may be set to another, for later calls. The other arguments are fixed.
         solution: The `BatchSolution` of the last call, with batch axes ``(batch_size, num_ofdm_symbols)``.
 
     Examples:
@@ -84,6 +98,8 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         torch.Size([1, 3, 4, 14, 32])
     """
 
+    _has_warned_of_gradient = False
+
     def __init__(
         self,
         resource_grid: Any,
@@ -92,6 +108,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         solver: Callable[..., Any] = solve,
         estimator: Literal["ls", "lmmse"] | None = None,
         calibration: Calibration | None = None,
+        group_size: Any = None,
         precision: str | None = None,
         device: str | None = None,
         **options: Any,
@@ -119,22 +136,22 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         for name in ("estimator", "calibration", *SINR_ONLY):
             if solver in (solve, zero_forcing) and given.get(name) is not None:
                 raise ValueError(f"{name} needs solver=cf.solve_sinr; zero forcing has no use for it")
-        receivers = _receivers_of(solver, target_snr, options)
-        if solver in (solve, zero_forcing, solve_sinr, solve_rate, maximize):
-            if isinstance(target_snr, str) != (solver is maximize):
-                raise ValueError(
-                    "solver=cf.maximize takes an objective, such as 'sum_rate', in place of target_snr, and "
-                    "the other solvers take numbers"
-                )
+        receivers = receivers_of(solver, target_snr, options)
+        check_target(solver, target_snr)
+        if solver in OWN_SOLVERS:
             options.setdefault("dtype", np.complex64 if self.precision == "single" else np.complex128)
         if calibration is not None:
             options["error_covariance"] = calibration.error_covariance
+        used = np.asarray(resource_grid.effective_subcarrier_ind)
         self._slot = Slot(
             resource_grid.num_streams_per_tx,
             resource_grid.num_ofdm_symbols,
             resource_grid.fft_size,
-            np.asarray(resource_grid.effective_subcarrier_ind),
+            used,
             has_receivers=receivers is not None,
+            groups=None
+            if group_size is None
+            else run_sizes(whole_numbers(group_size, "group_size"), len(used), "group_size"),
         )
         self._receivers = receivers
         self._target_snr = target_snr
@@ -142,8 +159,23 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         self._estimator = estimator
         self._calibration = calibration
         self._options = options
-        self._has_warned_of_gradient = False
         self.solution: BatchSolution | None = None
+
+    @property
+    def target_snr(self) -> Any:
+        return self._target_snr
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A module takes any attribute, so setting an argument's name would silently do nothing."""
+        if name == "target_snr" and "_solver" in vars(self):
+            check_target(self._solver, value)
+            if (receivers_of(self._solver, value, self._options) is None) != (self._receivers is None):
+                raise ValueError(f"{value!r} needs other receivers than this block has; build a new block")
+        elif name in _FIXED_ARGUMENTS and "_options" in vars(self):
+            in_use = self._options.get(name, vars(self).get(f"_{name}"))
+            if value is not in_use:
+                warn_caller(f"setting {name} has no effect on a JointPrecoder that is built; build a new one")
+        super().__setattr__("_target_snr" if name == "target_snr" else name, value)
 
     @_torch.compiler.disable  # type: ignore[untyped-decorator]  # the solver cannot be traced
     def call(
@@ -167,14 +199,14 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
             x: ``[batch_size, 1, K, num_ofdm_symbols, fft_size]`` symbols of unit mean energy.
             h: ``[batch_size, num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, fft_size]``, with
                 one transmitter for each AP. It may lack the guard and DC carriers. A single OFDM symbol
-                stands for all, and is solved once.
+                stands for all, and is solved once. So does a single batch item.
             no: The users' noise variance on one subcarrier: a scalar, or the first axes of ``[batch_size,
                 num_rx, num_rx_ant, num_ofdm_symbols, fft_size]``, as for ``ApplyOFDMChannel``.
             h_hat: What the APs know of ``h``, in the same form. The precoder is then made from it alone.
             err_var: The estimator's error variance: the shape of ``h_hat``, or a scalar.
             is_scheduled: ``[batch_size, num_ofdm_symbols, num_freq_res, num_rx, num_rx_ant]`` booleans, as
-                from a scheduler of Sionna SYS. A frequency resource is a subcarrier, or one of equal blocks
-                of the effective subcarriers. With receivers, the last axis is a user's streams, or one.
+                from a scheduler of Sionna SYS. A frequency resource is a subcarrier, or a group of them;
+                see ``group_size``. With receivers, the last axis is a user's streams, or one.
             target: SNRs or rates for this call, in place of the block's: a scalar, ``[users]`` or
                 ``[batch_size, users]``. There are ``num_rx`` users with receivers, and otherwise K. A user
                 whose target is zero is not served.
@@ -193,7 +225,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         """
         self.solution = None
         self._check(x, h, h_hat, err_var)
-        rows, rx_shape = self._rows(h), tuple(h.shape[:3])
+        rows, rx_shape = self._rows(h), (len(x), *h.shape[1:3])
         layout = layout_on_grid(self._receivers, self._slot, *h.shape[1:3]) if self._receivers else None
         noise = self._slot.noise(as_numpy(no), rx_shape)
         aim, options, has_data = self._arguments(rx_shape, is_scheduled, target, user_weights)
@@ -202,13 +234,29 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
             self._estimator == "lmmse" and layout is None and h_hat is not None and not _torch.equal(h, h_hat)
         )
         known_rows = rows if h_hat is None else self._rows(h_hat)
+        if len(known_rows) < len(x) and varies_by_item(len(x), noise, aim, *options.values()):
+            known_rows = known_rows.expand(len(x), *known_rows.shape[1:]).clone()
         weights = self._weights(known_rows, aim, noise, options, layout, h_hat, err_var, checks_truth)
-        if self._solver is zero_forcing:
-            weights = self._differentiable(weights, known_rows, no, target, noise, aim, rx_shape)
+        if self._solver is zero_forcing and self.solution is not None:
+            for_users = partial(self._slot.for_users, name="target", rx_shape=rx_shape)
+            weights = with_zero_forcing_gradient(
+                weights,
+                known_rows.flatten(-2),
+                self.solution.served,
+                Source(no, partial(self._slot.noise, rx_shape=rx_shape), noise),
+                Source(self._target_snr, np.asarray, aim)
+                if target is None
+                else Source(target, for_users, aim),
+            )
         else:
             sources = {"h": h} if h_hat is None else {"h_hat": h_hat}
             sources |= {"no": no, "err_var": err_var, "target": target, "user_weights": user_weights}
-            weights = self._held_fixed(weights, {"target_snr": self._target_snr, **self._options, **sources})
+            own = {"target_snr": self._target_snr, **self._options}
+            weights = held_fixed(
+                weights,
+                own | {name: each for name, each in sources.items() if each is not None},
+                self._warn_of_gradient,
+            )
         used = _torch.as_tensor(self._slot.used, dtype=_torch.long, device=h.device)
         x_precoded = weights.new_zeros((len(x), *h.shape[3:5], *x.shape[3:]))
         x_precoded[..., used] = _torch.einsum(
@@ -219,19 +267,22 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
             delivered = as_numpy(gains.permute(0, 3, 4, 1, 2))
             misfit.warn(misfit.short_on_true_channel(self.solution, delivered))
         if layout:
-            gains = _with_idle_streams(gains, noise, layout)
+            gains = with_idle_streams(gains, noise, layout)
         elif has_data is not None:
             # Without receivers, a user whom only a schedule leaves out keeps a gain of exactly zero.
             singles = layout_of(Receivers(1), len(self._slot.used), self._slot.streams)
             kept = _torch.as_tensor(has_data[:, 0, 0, :, None, None, None], device=gains.device)
-            gains = _torch.where(kept, gains, _with_idle_streams(gains, noise, singles))
+            gains = _torch.where(kept, gains, with_idle_streams(gains, noise, singles))
         h_eff = gains.unflatten(1, h.shape[1:3]).unsqueeze(3)
-        return x_precoded, h_eff.expand(*h_eff.shape[:5], x.shape[3], -1)
+        if h_eff.shape[5] < x.shape[3]:  # a copy, since a view that repeats its entries cannot be written
+            h_eff = h_eff.expand(*h_eff.shape[:5], x.shape[3], -1).contiguous()
+        return x_precoded, h_eff
 
     def _check(self, x: Any, h: Any, h_hat: Any, err_var: Any) -> None:
         slot = self._slot
         slot.check_channel(tuple(h.shape), "h")
-        if tuple(x.shape) != (expected := (len(h), 1, slot.streams, slot.symbols, slot.fft_size)):
+        batch = len(x) if len(h) == 1 and x.ndim == 5 else len(h)
+        if tuple(x.shape) != (expected := (batch, 1, slot.streams, slot.symbols, slot.fft_size)):
             raise ValueError(f"x has shape {tuple(x.shape)}, but the resource grid and h need {expected}")
         if self._calibration is not None and (h_hat is None or err_var is not None):
             raise ValueError("a block with a calibration takes h_hat, and no err_var")
@@ -251,7 +302,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
                 "pass err_var, or give it a calibration"
             )
         slot.check_channel(tuple(h_hat.shape), "h_hat")
-        if h_hat.shape[:5] != h.shape[:5]:
+        if h_hat.shape[1:5] != h.shape[1:5] or len(h_hat) not in (len(h), batch):
             raise ValueError(
                 f"h_hat has shape {tuple(h_hat.shape)}, but its first axes must be those of h, "
                 f"{tuple(h.shape[:5])}"
@@ -291,7 +342,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
             options[name] = np.where(values > 0, values, 1.0)
             if not values.all():
                 has_data = values > 0
-                options["served"] = _both_schedules(options.get("served"), has_data)
+                options["served"] = both_schedules(options.get("served"), has_data, rx_shape[0])
         return options.pop("target"), options, has_data
 
     def _weights(
@@ -313,7 +364,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
             links = np.broadcast_shapes(links, (*served.shape[:3], 1))
         if links != known.shape[:4]:
             known = known.repeat(slot.symbols, axis=1)
-        _warn_of_one_batch_axis({"target_snr": target, **options}, links)
+        warn_of_one_batch_axis({"target_snr": target, **options}, links)
         if err_var is not None:
             variance = slot.error_variance(as_numpy(err_var), tuple(h_hat.shape))
             options["error_covariance"] = self._error(known, variance, served, layout, checks_truth)
@@ -328,40 +379,6 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         if layout:
             precoder = precoder[..., stream_columns(layout, slot.streams)]
         return _torch.as_tensor(precoder, dtype=self.cdtype, device=known_rows.device)
-
-    def _differentiable(
-        self,
-        weights: Any,
-        rows: Any,
-        no: Any,
-        target: Any,
-        noise: Floats,
-        snr: Any,
-        rx_shape: tuple[int, ...],
-    ) -> Any:
-        """Zero forcing's precoder. ``noise`` and ``snr`` are ``no`` and the target as the solver had them."""
-        given = self._target_snr if target is None else target
-        no, given = _stacked(no), _stacked(given)
-        if self.solution is None or not any(map(needs_gradient, (rows, no, given))):
-            return weights
-        if needs_gradient(no):
-            noise = arranged_like(no, lambda entries: self._slot.noise(entries, rx_shape))
-        if needs_gradient(given):
-            for_users = partial(self._slot.for_users, name="target", rx_shape=rx_shape)
-            snr = arranged_like(given, np.asarray if target is None else for_users)
-        served = self.solution.served
-        is_served = _torch.tensor(served, device=rows.device)
-        factors = (_torch.as_tensor(each, dtype=_torch.double, device=rows.device) for each in (noise, snr))
-        gains = math.prod(_torch.where(is_served, each, 1) for each in factors) ** 0.5
-        return with_zero_forcing_gradient(weights, rows.flatten(-2), served, gains)
-
-    def _held_fixed(self, weights: Any, sources: dict[str, Any]) -> Any:
-        for name, source in sources.items():
-            if needs_gradient(source := _stacked(source)):
-                weights = weights + OnGradient.apply(source, partial(self._warn_of_gradient, name)).to(
-                    weights
-                )
-        return weights
 
     def _warn_of_gradient(self, name: str) -> None:
         if not self._has_warned_of_gradient:
@@ -408,57 +425,3 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
         # Masking the product would leave NaN in its gradient.
         known_rows = rows.where(rows.isfinite().all(dim=-1, keepdim=True), 0)
         return _torch.einsum("btqjn,btqnk->bjktq", known_rows, weights)
-
-
-def _receivers_of(solver: Callable[..., Any], target: Any, options: dict[str, Any]) -> Receivers | None:
-    receivers = options.get("receivers")
-    if receivers is None:
-        objective = target if isinstance(target, str) else None
-        return receivers_among({}, "rate" if solver is solve_rate else objective)
-    if solver in (solve, zero_forcing, solve_sinr):
-        raise ValueError(f"receivers needs solver=cf.solve_rate or cf.maximize, not {solver.__name__}")
-    return checked_receivers(receivers)
-
-
-def _both_schedules(served: Any, has_data: NDArray[Any]) -> NDArray[Any]:
-    if served is None:
-        return has_data
-    mask, (batch, *_, users) = booleans(served, "served"), has_data.shape
-    if not broadcasts((*mask.shape[:-3], *mask.shape[-1:]), (batch, users)):
-        raise ValueError(f"served has shape {mask.shape}, but there are {users} users in a batch of {batch}")
-    return np.asarray(mask & has_data)
-
-
-def _with_idle_streams(gains: Any, noise: Floats, layout: ReceiverLayout) -> Any:
-    """Gains, by batch, receive antenna, stream, symbol and subcarrier, with no stream below `IDLE_SNR`."""
-    batch, rows, streams, *grid = gains.shape
-    columns = stream_columns(layout, streams)
-    own_rows = (columns - columns % layout.antennas[0])[:, None] + np.arange(layout.antennas[0])
-    # A user who is not served may have any noise, even NaN.
-    deviation = np.sqrt(IDLE_SNR * np.where((noise > 0) & (noise < np.inf), noise, 0))
-    faint = np.broadcast_to(deviation, (batch, *grid, rows))[..., columns].transpose(0, 3, 1, 2)
-    faint_gain = _torch.as_tensor(faint, dtype=gains.dtype, device=gains.device)
-    stream = np.arange(streams)
-    is_idle = gains.detach()[:, own_rows, stream[:, None]].abs().amax(dim=2) < faint_gain.real
-    # Each stream takes an antenna of its own, so that a user's idle streams stay independent.
-    marked = gains.clone()
-    marked[:, columns, stream] = _torch.where(is_idle, faint_gain, gains[:, columns, stream])
-    return marked
-
-
-def _stacked(value: Any) -> Any:
-    """A list that holds tensors with gradients becomes one tensor."""
-    if isinstance(value, list | tuple) and holds_gradient(value):
-        return _torch.stack([_torch.as_tensor(_stacked(each)).double() for each in value])
-    return value
-
-
-def _warn_of_one_batch_axis(arguments: dict[str, Any], links: tuple[int, ...]) -> None:
-    """The solver aligns axes from the right, and so reads one that is meant for the batch as the symbols."""
-    for name in ("target_snr", "user_weights", "sinr_floor", "served", "clusters", "error_covariance"):
-        shape = tuple(getattr(arguments.get(name), "shape", ()))
-        if len(shape) in (3, 5) and shape[0] == links[0] == links[1] > 1:
-            warn_caller(
-                f"{name} of shape {shape} is read as one for each OFDM symbol; "
-                f"one for each batch item is {(shape[0], 1, *shape[1:])}"
-            )

@@ -1,6 +1,7 @@
 import json
 import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -92,7 +93,7 @@ def test_a_drop_without_a_plan_still_shows_the_others(precoders):
 def test_without_matplotlib_the_demo_names_the_extra(folder, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     assert main(SMALL) == 0
-    assert "'plot' extra" in capsys.readouterr().out
+    assert "'plot' extra: pip install \"matplotlib>=" in capsys.readouterr().out
     assert not list(folder.iterdir())
 
 
@@ -114,6 +115,7 @@ def test_info_says_how_the_solver_will_run(capsys):
     assert facts["version"].strip() == cf.__version__
     assert facts["instruction set"].strip()
     assert int(facts["threads"]) >= 1
+    assert "function" in Path(facts["MATLAB function"].strip()).read_text()
 
 
 def test_an_ap_budget_reaches_the_solver(precoders):

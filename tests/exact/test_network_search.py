@@ -160,3 +160,14 @@ def test_a_certified_choice_leaves_the_sample_of_the_band_intact(capsys):
         return capsys.readouterr().out.count("single")
 
     assert passes_in_single_precision(np.complex128) == passes_in_single_precision(np.complex64) > 40
+
+
+def test_a_proof_of_whole_aps_says_how_to_prove_antennas():
+    channel = np.random.default_rng(5).standard_normal((3, 8, 2)) @ [1, 1j]
+    model = cf.PowerModel(exponent=1, eta_max=1, p_fixed=0, p_circuit=2, p_max=100)
+    whole, single = (
+        cf.solve_sinr(channel, 4, 1, antennas_per_ap=size, minimize="network", power_model=model)
+        for size in (8, 1)
+    )
+    assert "proven_best=True (for whole APs; antennas_per_ap=1 proves" in repr(whole)
+    assert "proven_best=True, " in repr(single)

@@ -10,6 +10,7 @@ import pytest
 import cfmimo_fast as cf
 import soak
 from cfmimo_fast._exact import native
+from cfmimo_fast._study.local_pool import default_workers
 from solving import paper_drop, run_python
 from systems import linux_only
 
@@ -233,3 +234,12 @@ def test_running_out_of_memory_is_a_memory_error(batch):
             raise AssertionError("no MemoryError")
         assert np.all(cf.solve(channel[..., :2, :9], 1.0, 1.0).converged)
     """)
+
+
+@pytest.mark.parametrize(("given", "most"), [("1", 1), ("999", 999), ("", 999), ("0", 999), ("many", 999)])
+def test_threads_and_workers_keep_to_what_slurm_gave(monkeypatch, given, most):
+    for name in ("SLURM_CPUS_PER_TASK", "CFMIMO_NUM_THREADS", "OMP_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+    usual = np.array([native.default_threads(), default_workers()])
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", given)
+    assert [native.default_threads(), default_workers()] == np.minimum(usual, most).tolist()

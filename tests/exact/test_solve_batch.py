@@ -76,3 +76,10 @@ def test_shape_errors_name_the_batch():
         cf.solve(BATCH[0], 1.0, 1.0, initial=batch)
     with pytest.raises(ValueError, match=r"one per item and user is \(3, 1, 3\)"):
         cf.solve(BATCH[0], np.ones((3, 3)), 1.0)
+
+
+@pytest.mark.parametrize("weights", [np.ones((1, 1, 3)), np.ones((3, 1, 2)).T])
+def test_values_for_each_user_may_lie_in_any_order_in_memory(weights):
+    channel = np.random.default_rng(0).standard_normal((2, 4, 3, 6, 2)) @ [1, 1j]
+    assert cf.solve_rate(channel, weights, 1).converged.all()
+    assert cf.maximize(channel, "sum_rate", 1, user_weights=weights, power_limit=1).converged.all()

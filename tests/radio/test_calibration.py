@@ -1,6 +1,7 @@
 """cf.calibrate, against NumPy's least squares and the true channel."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -123,3 +124,29 @@ def test_bad_input_is_named():
             cf.calibrate(*arguments)
     with pytest.raises(ValueError, match="has APs of"):
         cf.calibrate(halves, halves).apply(thirds)
+
+
+@pytest.mark.parametrize("of_true", [1e-320, 1e-200, 1e-100, 1e100, 1e200, 1e307])
+@pytest.mark.parametrize("of_known", [1e-320, 1e-250, 1, 1e250, 1e307])
+def test_any_scale_gives_the_same_fit_or_a_clear_error(of_known, of_true):
+    known, true = pairs(300)
+    usual = cf.calibrate(known, true, COUNTS)
+    known, true = known / np.abs(known).max() * of_known, true * of_true
+    if 1e-101 < of_true < 1e101 and of_known == 1:
+        fit = cf.calibrate(known, true, COUNTS)
+        assert_allclose(fit.error_covariance / of_true**2, usual.error_covariance, atol=1e-12)
+    elif 1e-101 < of_true < 1e101 and 1e-300 < of_true / of_known < 1e300 and 1e-300 < of_known < 1e300:
+        assert np.isfinite(cf.calibrate(known, true, COUNTS).apply(known)).all()
+    else:
+        with pytest.raises(ValueError, match="beyond the range of double precision"):
+            cf.calibrate(known, true, COUNTS)
+
+
+@pytest.mark.parametrize("name", ["estimates", "true_channel"])
+def test_a_wild_row_is_named(name):
+    given = dict(zip(("estimates", "true_channel"), pairs(300), strict=True))
+    given[name][17, 1, 2:5] *= 100
+    with pytest.warns(UserWarning, match=rf"{name} is over .* index \(17, 1\) and AP 1"):
+        cf.calibrate(**given, antennas_per_ap=COUNTS)
+    with warnings.catch_warnings(action="error"):
+        cf.calibrate(**given, antennas_per_ap=COUNTS, served=(np.arange(300) != 17)[:, None])

@@ -13,7 +13,9 @@ import cfmimo_fast as cf
 from cfmimo_fast._cli import main
 from cfmimo_fast._study import dispatch
 from cfmimo_fast._study.study_file import read_study
+from solving import run_python
 from study_tools import SMALL, running, saved_rows, wait_until
+from systems import linux_only
 
 STUDY = {"scenario": SMALL, "methods": ["conventional"], "drops": 2, "workers": 1}
 
@@ -108,3 +110,33 @@ cf.sweep(out={str(tmp_path)!r}, **{STUDY!r})
     owner.write_text(left)
     cf.sweep(out=tmp_path, **STUDY | {"drops": 3})
     assert len(saved_rows(tmp_path)) == 3
+
+
+@pytest.mark.parametrize("separator", [",", ";", "|", "\t"])
+def test_no_cell_is_a_formula_whatever_the_separator(tmp_path, monkeypatch, separator):
+    labels = ["a;=1+1;", "b|+1|", 'c;"=1"', "d;-3", "e;'=1", "f,=1", "g;h"]
+    study = STUDY | {"methods": {label: {"precoder": "conventional"} for label in labels}, "out": tmp_path}
+    cf.sweep(**study)
+    rows = csv.reader((tmp_path / "rows.csv").read_text().splitlines(), delimiter=separator)
+    assert not [cell for row in rows for cell in row if cell.lstrip('" ').startswith(tuple("=+-@"))]
+    monkeypatch.setattr(dispatch, "evaluate", pytest.fail)
+    assert cf.sweep(**study).table["method"].tolist() == labels * 2
+
+
+def test_rows_that_marked_only_a_labels_beginning_are_still_read(tmp_path, monkeypatch):
+    study = STUDY | {"methods": {"=a;=b": {"precoder": "conventional"}}, "out": tmp_path}
+    cf.sweep(**study)
+    (tmp_path / "rows.csv").write_text((tmp_path / "rows.csv").read_text().replace(";'=", ";="))
+    monkeypatch.setattr(dispatch, "evaluate", pytest.fail)
+    assert cf.sweep(**study).table["method"].tolist() == ["=a;=b"] * 2
+
+
+@linux_only
+def test_a_failed_write_names_the_rows(tmp_path):
+    limited = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))"
+    sweep = f"cf.sweep(methods=['exact'], drops=99, workers=1, out={str(tmp_path)!r})"
+    failed = run_python(
+        f"import sys; sys.dont_write_bytecode = True; import cfmimo_fast as cf; {limited}; {sweep}",
+        check=False,
+    )
+    assert "rows.csv" in failed.stderr.splitlines()[-1]

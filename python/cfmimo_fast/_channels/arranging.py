@@ -9,25 +9,54 @@ from .axes import BATCH_AXES, RE_IM
 from .channel import Channel, _remembering
 from .host_order import HostOrder
 from .layout import Fitted, Layout
-from .source import Cells, Grid, Source, mapped, padded, stacked
+from .source import Cells, Grid, Source, mapped, padded, stacked, zero_padded
+
+UNEQUAL_ARRAYS = (
+    'For APs of unequal size, that needs a layout with an ap axis first, such as "ap subcarrier user '
+    'antenna". For users of unequal antennas, it needs a user axis first and an rx_antenna axis, such as '
+    '"user subcarrier antenna rx_antenna"'
+)
 
 
 def fit(data: Source | Cells, layout: Layout, *, matlab: bool = False) -> list[Fitted]:
     """One array with named axes, or one for each AP if they differ. A ValueError says why not."""
     if isinstance(data, Source):
         return [layout.fit(data, matlab=matlab)]
-    grid = _matlab_grid(data.grid, layout) if data.is_matlab else data.grid
+    grid = _matlab_grid(data, layout) if data.is_matlab else data.grid
+    grid, rx_counts = _with_equal_users(grid, layout)
+    return [replace(each, rx_counts=rx_counts) for each in _fit_aps(grid, layout, data.is_matlab)]
+
+
+def _with_equal_users(grid: Grid, layout: Layout) -> tuple[Grid, tuple[int, ...]]:
+    """If the users differ in antennas, their arrays padded to the most, and each one's count."""
+    outer, inner = layout.axes[: grid.ndim], layout.axes[grid.ndim :]
+    has_axes = (
+        "user" in outer and "rx_antenna" in inner and all(len(each.shape) == len(inner) for each in grid.flat)
+    )
+    if not has_axes or layout.axes.count("user") + layout.axes.count("rx_antenna") > 2:
+        return grid, ()
+    axis = inner.index("rx_antenna")
+    lengths = np.moveaxis(mapped(lambda source: source.shape[axis], grid).astype(int), outer.index("user"), 0)
+    counts = lengths.reshape(len(lengths), -1)
+    if (differs := np.ptp(counts, axis=1) > 0).any():
+        raise ValueError(f"the arrays of user {differs.argmax()} differ in their rx_antenna axis")
+    if counts.min() == counts.max():
+        return grid, ()
+    return mapped(lambda source: zero_padded(source, axis, counts.max()), grid), tuple(counts[:, 0].tolist())
+
+
+def _fit_aps(grid: Grid, layout: Layout, is_matlab: bool) -> list[Fitted]:
     if _is_even(grid):
-        return [layout.fit(stacked(grid), matlab=data.is_matlab)]
+        return [layout.fit(stacked(grid), matlab=is_matlab)]
     if layout.axes.count("ap") != 1 or (axis := layout.axes.index("ap")) >= grid.ndim:
-        raise ValueError("its arrays differ in shape, which needs a layout that names the list's axis ap")
+        raise ValueError(f"its arrays differ in shape. {UNEQUAL_ARRAYS}")
     of_one_ap = replace(layout, axes=layout.axes[:axis] + layout.axes[axis + 1 :])
     fitted: list[Fitted] = []
     for ap in range(grid.shape[axis]):
         arrays = np.moveaxis(grid, axis, 0)[ap, ...]
         if not _is_even(arrays):
             raise ValueError(f"the arrays of AP {ap} differ in shape")
-        fitted.append(of_one_ap.fit(stacked(arrays), matlab=data.is_matlab))
+        fitted.append(of_one_ap.fit(stacked(arrays), matlab=is_matlab))
         for name in set(of_one_ap.axes) - {"antenna"}:
             if (own := fitted[-1].length(name)) != (first := fitted[0].length(name)):
                 raise ValueError(f"the {name} axis has length {first} at AP 0 and {own} at AP {ap}")
@@ -69,16 +98,18 @@ def _is_even(grid: Grid) -> bool:
     return len({source.shape for source in grid.flat}) == 1
 
 
-def _matlab_grid(grid: Grid, layout: Layout) -> Grid:
+def _matlab_grid(cells: Cells, layout: Layout) -> Grid:
     """Without the axes that a cell array has only because MATLAB has no vectors."""
-    ndim = max(len(source.shape) for source in grid.flat)
-    grid = mapped(lambda source: padded(source, ndim), grid)
+    ndim = max(len(source.shape) for source in cells.grid.flat)
+    grid = mapped(lambda source: padded(source, ndim), cells.grid)
     if grid.size == 1 and len(layout.axes) <= ndim:
         return grid.reshape(())
-    if not layout.axes:
+    # A layout that names only the arrays' own axes suggests that each of them is a channel.
+    if len(layout.axes) <= ndim:
+        one = f"name one as the key (--key), such as {cells.key_of_one}" if cells.key_of_one else "pass one"
         raise ValueError(
-            'it needs a layout that starts with the axes of its cells, such as "ap subcarrier user antenna", '
-            "or the key of one cell"
+            f"if each of them is a channel of its own, {one}. If they are parts of one channel, it needs a "
+            "layout that starts with the axes of its cells, such as ap, user or batch"
         )
     if grid.ndim != 2 or 1 not in grid.shape:
         return grid

@@ -58,8 +58,8 @@ class Channel(np.ndarray[Any, np.dtype[Any]]):
         """Give a ``(..., Q, N, K)`` precoder, or its directions, the axes of the simulator's channel.
 
         The weight of an antenna for a user stands where their channel coefficient stood. It is never
-        conjugated: it goes into the simulator's own product, be that ``H w`` or ``h^H w``. APs of unequal
-        size give a list with an array for each.
+        conjugated: it goes into the simulator's own product, be that ``H w`` or ``h^H w``. APs or users of
+        unequal size give a list with an array for each.
 
         Args:
             precoder: From a solution on this channel.

@@ -1,6 +1,7 @@
 """The ways in for a channel that is in memory."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._util.arrays import RaggedError, as_numeric
 from .._util.parts import named_pairs
-from .arranging import arranged, warn_if_parts
+from .arranging import UNEQUAL_ARRAYS, arranged, warn_if_parts
 from .axes import in_own_order
 from .channel import Channel, _remembering, known_counts, like, with_aps
 from .layout import Index, Layout, parse_layout
@@ -23,7 +24,8 @@ def as_channel(
 
     Args:
         array: The channel in the simulator's order: an array, a CPU tensor, an xarray, lists of them, or a
-            ``(real, imaginary)`` tuple. The APs of a list may differ in size. It is not modified.
+            ``(real, imaginary)`` tuple. The APs or the users of a list may differ in antennas. It is not
+            modified.
         layout: A preset ("sionna", "sionna-rt", "cell-free-book", "mimodium", "deepmimo"), or a name for
             each axis, such as ``"user _ ap antenna time subcarrier"``. ``_`` is an axis of length one, and
             ``re_im`` holds the real and the imaginary part. Axes of the same name merge, the first slowest.
@@ -78,12 +80,7 @@ def _data(value: Any, layout: Layout) -> Source | Cells:
     try:
         source = _source(value)
     except RaggedError:
-        if "ap" not in layout.axes:
-            raise ValueError(
-                "channel is not a rectangular array of numbers; a list of APs of unequal size needs a "
-                'layout with an ap axis, such as "ap subcarrier user antenna"'
-            ) from None
-        return Cells(_grid(value, layout.axes.index("ap") + 1), is_matlab=False)
+        return Cells(_ragged_grid(value, layout), is_matlab=False)
     is_pair = isinstance(value, tuple) and len(value) == 2 and not source.is_complex
     if is_pair and len(source.shape) == 1 + (len(layout.axes) or 3):  # the layout leaves no other reading
         return joined(*map(_source, value))
@@ -114,11 +111,25 @@ def _dims(value: Any) -> tuple[str, ...]:
     return tuple(map(str, dims)) if isinstance(dims, tuple) else ()
 
 
+def _ragged_grid(value: Any, layout: Layout) -> Grid:
+    """The lists reach down to the APs or to the users, whose arrays may differ."""
+    may_differ = ("ap", "user") if "rx_antenna" in layout.axes else ("ap",)
+    depths = [place + 1 for place, name in enumerate(layout.axes) if name in may_differ]
+    if not depths:
+        raise ValueError(f"channel is not a rectangular array of numbers. {UNEQUAL_ARRAYS}") from None
+    for depth in depths[:-1]:
+        with suppress(ValueError):
+            return _grid(value, depth)
+    return _grid(value, depths[-1])
+
+
 def _grid(value: Any, depth: int) -> Grid:
     """The arrays that lie under ``depth`` levels of lists."""
     if depth == 0:
         return np.array(_source(value), dtype=object)
     rows = [_grid(item, depth - 1) for item in value] if isinstance(value, list | tuple) else []
     if len({row.shape for row in rows}) != 1:
-        raise ValueError("channel is not a rectangular array of numbers, nor lists with an array for each AP")
+        raise ValueError(
+            "channel is not a rectangular array of numbers, nor lists with an array for each AP or user"
+        )
     return np.stack(rows)

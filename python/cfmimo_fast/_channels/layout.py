@@ -71,6 +71,7 @@ class Fitted:
 
     layout: Layout
     source: Source
+    rx_counts: tuple[int, ...] = ()  # each user's antennas if they differ; the source pads them with zeros
 
     def length(self, name: str) -> int:
         """Of all axes with this name together, before any index."""
@@ -85,11 +86,24 @@ class Fitted:
             raise ValueError(f"an index on {name} needs a layout with a {name} axis")
         if self.length("rx_antenna") > 1 and "rx_antenna" not in index:
             raise ValueError(
-                f"each user has {self.length('rx_antenna')} antennas; give the index rx_antenna=all "
-                "to keep them, or pick one with rx_antenna=0. Receivers combine a user's antennas, as for "
-                "target rates; without receivers each antenna gets a stream of its own"
+                f"{'a' if self.rx_counts else 'each'} user has {self.length('rx_antenna')} antennas; give "
+                "the index rx_antenna=all to keep them, or pick one with rx_antenna=0. Receivers combine a "
+                "user's antennas, as for target rates; without receivers each antenna gets a stream of its "
+                "own"
             )
+        if self.rx_counts:
+            self._check_unequal_pick(index["rx_antenna"])
         return {name: _positions(name, selection, self.length(name)) for name, selection in index.items()}
+
+    def _check_unequal_pick(self, selection: Any) -> None:
+        """It must mean the same antennas for every user, as far as they have them."""
+        most = _positions("rx_antenna", selection, max(self.rx_counts))
+        for user, count in enumerate(self.rx_counts):
+            own = _positions(f"rx_antenna of user {user}", selection, count)
+            if not np.array_equal(own, most[most < count]):
+                raise ValueError(
+                    "its users differ in antennas, so the index on rx_antenna must count from the first"
+                )
 
     def arrange(self, picked: Mapping[str, Integers]) -> tuple[NDArray[Any], HostOrder]:
         """Read the ``(..., Q, K, N)`` channel, and say how to get back."""
@@ -116,7 +130,14 @@ class Fitted:
             if length[name] < self.length(name):
                 lengths = [1 if axis == name else size for axis, size in zip(axes, lengths, strict=True)]
                 lengths[axes.index(name)] = length[name]
-        return channel, HostOrder(axes, batch, aps, antennas, tuple(lengths))
+        host = HostOrder(axes, batch, aps, antennas, tuple(lengths))
+        if not self.rx_counts:
+            return channel, host
+        counts = np.array(self.rx_counts)[picked.get("user", slice(None))]
+        is_real = (picked["rx_antenna"] < counts[:, None]).ravel()
+        return channel.compress(is_real, axis=-2), replace(
+            host, real_rows=() if is_real.all() else tuple(is_real.tolist())
+        )
 
 
 def parse_layout(layout: str | None, conjugate: bool, index: Index | None) -> Layout:

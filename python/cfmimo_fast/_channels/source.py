@@ -33,6 +33,7 @@ class Cells:
 
     grid: Grid
     is_matlab: bool  # then a row or a column is one axis, and the arrays may have lost trailing axes
+    key_of_one: str = ""  # in a file, the name of one of them
 
 
 def in_memory(array: NDArray[Any], dims: tuple[str, ...] = ()) -> Source:
@@ -68,6 +69,17 @@ def padded(source: Source, ndim: int) -> Source:
         shape=source.shape + (1,) * (ndim - own),
         read=lambda picks: source.read(picks[:own])[(..., *[None] * (ndim - own))],
     )
+
+
+def zero_padded(source: Source, axis: int, length: int) -> Source:
+    """With zeros at the end of an axis, up to that length."""
+
+    def read(picks: Picks) -> NDArray[Any]:
+        own = source.read((*picks[:axis], slice(None), *picks[axis + 1 :]))
+        widths = [(0, length - size if place == axis else 0) for place, size in enumerate(own.shape)]
+        return np.pad(own, widths).take(np.arange(length)[picks[axis]], axis)
+
+    return replace(source, shape=(*source.shape[:axis], length, *source.shape[axis + 1 :]), read=read)
 
 
 def joined(real: Source, imaginary: Source) -> Source:

@@ -116,7 +116,9 @@ def read_file(arguments: argparse.Namespace) -> tuple[Key, Channel, ReceiverLayo
         link_axes = () if arguments.link_axes is None else typed_link_axes(arguments.link_axes)
         subcarriers, rows = channel.shape[-3:-1]
         receivers = layout_of(asked, subcarriers, rows, channel.antennas_per_user) if asked else None
-        file_axes = FileAxes(fitted, channel.shape, file.is_matlab, axes, link_axes, receivers)
+        file_axes = FileAxes(
+            fitted, channel.shape, file.is_matlab, axes, link_axes, receivers, channel.antennas_per_user
+        )
         _read_variables(arguments, file, channel, file_axes)
     return key, channel, receivers
 

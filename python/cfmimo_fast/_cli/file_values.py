@@ -34,6 +34,7 @@ class FileAxes:
     layout: Axes  # the channel's, with that of its cells
     link_axes: Axes  # those of a variable for each link, if the user has named them
     receivers: ReceiverLayout | None = None
+    antennas_per_user: int | tuple[int, ...] | None = None  # as the channel has them
 
     def for_receivers(self, values: Values, axis: int = -1) -> Values:
         """From one value for each row to one for each user. The solver refuses any that differ in a user."""
@@ -159,7 +160,9 @@ class FileAxes:
 
     def _users(self, values: Values, axis: int) -> Values:
         chosen = self.fitted.picked().get("user", np.arange(self.fitted.length("user")))
-        return values.take(chosen.repeat(self.channel_shape[-2] // len(chosen)), axis)
+        return values.take(
+            chosen.repeat(self.antennas_per_user or self.channel_shape[-2] // len(chosen)), axis
+        )
 
     def _items(self, values: Values, own_ndim: int) -> Values:
         lengths, picked = self._grid()[:-2], self.fitted.picked()

@@ -2,6 +2,7 @@
 
 import argparse
 import platform
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._version import __version__
 
 
 def register(subparsers: Any) -> None:
-    summary = "print the version, the instruction set and the number of threads"
+    summary = "print the version, the instruction set, the number of threads and where the MATLAB function is"
     subparsers.add_parser("info", help=summary, description=summary).set_defaults(run=run)
 
 
@@ -23,6 +24,7 @@ def run(arguments: argparse.Namespace) -> None:
         "python": platform.python_version(),
         "numpy": np.__version__,
         "platform": platform.platform(),
+        "MATLAB function": Path(native.core.__file__).parent / "matlab" / "cfmimo_solve.m",
     }
     for name, value in facts.items():
         print(f"{name + ':':<17}{value}")

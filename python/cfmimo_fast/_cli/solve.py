@@ -259,10 +259,11 @@ def _check_result_size(path: str | None, channel: Channel, dtype: str) -> None:
         )
 
 
-def _host_variables(weights: Any, path: str) -> dict[str, Any]:
-    """APs of unequal size have an array each: cells in MATLAB, and numbered variables in NumPy."""
+def _host_variables(weights: Any, path: str, name: str = "host_precoder") -> dict[str, Any]:
+    """APs or users of unequal size have an array each: cells in MATLAB, and numbered variables in NumPy."""
     if not isinstance(weights, list):
-        return {"host_precoder": weights}
-    if not is_mat(path):
-        return {f"host_precoder_{ap}": block for ap, block in enumerate(weights)}
-    return {"host_precoder": np.fromiter(weights, dtype=object)}
+        return {name: weights}
+    parts: dict[str, Any] = {}
+    for number, part in enumerate(weights):
+        parts |= _host_variables(part, path, f"{name}_{number}")
+    return {name: np.fromiter(parts.values(), dtype=object)} if is_mat(path) else parts

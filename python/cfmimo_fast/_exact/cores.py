@@ -17,7 +17,14 @@ PROCESS = Path("/proc/self")
 
 def usable_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, _quota(PROCESS) or cores)
+    # Slurm only says how many a task was given, unless the cluster is set up to bind them.
+    return min(cores, _quota(PROCESS) or cores, count_in_variable("SLURM_CPUS_PER_TASK") or cores)
+
+
+def count_in_variable(name: str) -> int:
+    """Or 0 if it holds none, since a value that is meant for another program is not ours to refuse."""
+    first = os.environ.get(name, "").partition(",")[0].strip()  # OpenMP allows one for each level of nesting
+    return int(first) if first.isdecimal() else 0
 
 
 @cache  # reading the files takes longer than a small solve

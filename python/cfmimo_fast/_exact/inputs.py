@@ -71,7 +71,7 @@ def per_user(value: Any, name: str, batch_shape: tuple[int, ...], users: int, **
             f"{spelt(name)} has shape {values.shape}; it must be a scalar or one per user "
             f"({users},){per_item}"
         )
-    return np.array(np.broadcast_to(values, each_item if values.ndim > 2 else (1, users))).reshape(-1, users)
+    return np.broadcast_to(values, each_item if values.ndim > 2 else (1, users)).copy().reshape(-1, users)
 
 
 def read_inputs(

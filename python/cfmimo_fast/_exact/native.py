@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import _core as core
 from .._util.checks import whole_number
-from .cores import usable_cores
+from .cores import count_in_variable, usable_cores
 
 __all__ = ["available_instruction_sets", "core", "default_threads", "instruction_set", "thread_count"]
 
@@ -50,9 +50,7 @@ def default_threads() -> int:
     if own := os.environ.get("CFMIMO_NUM_THREADS", "").strip():
         return whole_number(int(own) if own.isdecimal() else own, "CFMIMO_NUM_THREADS")
     cores = usable_cores()
-    # OpenMP allows a list, one count for each level of nesting. A value meant for it is not ours to refuse.
-    shared = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    return min(cores, int(shared)) if shared.isdecimal() and int(shared) > 0 else cores
+    return min(cores, count_in_variable("OMP_NUM_THREADS") or cores)
 
 
 def thread_count(threads: Any) -> int:

@@ -84,6 +84,16 @@ class _Precoding(Fields[Bool, Float, Int, Str]):
         return stacked.reshape(self.weights.shape[:-1] + first.shape)
 
     @property
+    def _proof_note(self) -> str:
+        """Where antennas were chosen within an AP, a proof of the APs would read as one of that choice."""
+        on, counts = sum_per_ap(self.antenna_power > 0, self.antennas_per_ap), self.antennas_per_ap
+        has_chosen = ((on > 0) & (on < counts)).any() or (len(counts) == 1 and counts[0] > 1)
+        is_proved = bool(np.any(np.asarray(self.proven_best)))
+        return (
+            " (for whole APs; antennas_per_ap=1 proves single antennas)" if has_chosen and is_proved else ""
+        )
+
+    @property
     def _local_note(self) -> str:
         return "optimum='local', " if self.receivers else ""
 
@@ -210,7 +220,7 @@ class Solution(_Precoding[bool, float, int, str]):
         rule: From `solve_sinr` and `maximize`, what `precode` applies. Otherwise None.
         proven_best (bool | None): After a network search, True if no set of whole APs, with all their
             circuits on, consumes less, to a relative 1e-4; False if this is only the best that was found.
-            Otherwise None.
+            Otherwise None. The choice among an AP's antennas is not proved; ``antennas_per_ap=1`` proves it.
         receivers: Those that it is for, or None. With receivers the optimum is local, and nothing is
             certified: ``converged`` means that the rates and limits hold, ``gap`` is the share by which
             further steps promise to improve it, and ``residual`` is the worst relative shortfall of a rate.
@@ -304,7 +314,7 @@ class Solution(_Precoding[bool, float, int, str]):
     def __repr__(self) -> str:
         power, served = self.antenna_power, np.asarray(self.served.any(axis=0))
         users = "" if served.all() else f"users_served={served.sum()} of {len(served)}, "
-        proven = "" if self.proven_best is None else f"proven_best={self.proven_best}, "
+        proven = "" if self.proven_best is None else f"proven_best={self.proven_best}{self._proof_note}, "
         gap = "" if self.status in UNOPTIMISED else f", gap={self.gap:.1e}"
         kind = f"{self.optimum} optimum" if self.converged else "not converged"
         reached = f"{self.objective}={self.value:.5g} ({kind}), " if self.objective else self._local_note
@@ -357,7 +367,11 @@ class BatchSolution(_Precoding[Booleans, Floats, Integers, NDArray[np.str_]]):
     def __repr__(self) -> str:
         names, counts = np.unique(self.status, return_counts=True)
         statuses = dict(zip(names.tolist(), counts.tolist(), strict=True))
-        proven = "" if self.proven_best is None else f"proven_best={self.proven_best.sum()} of {len(self)}, "
+        proven = (
+            ""
+            if self.proven_best is None
+            else f"proven_best={self.proven_best.sum()} of {len(self)}{self._proof_note}, "
+        )
         kind = f"{self.optimum} optima" + ("" if self.converged.all() else " where converged")
         sought = f"objective={self.objective!r} ({kind}), " if self.objective else self._local_note
         return (

@@ -93,7 +93,9 @@ class ArrayFile:
                 array.shape, partial(read, array), array.kind == COMPLEX, array.dims, array.position
             )
 
-        return source(variable) if variable.cells is None else Cells(mapped(source, variable.cells), True)
+        if (cells := variable.cells) is None:
+            return source(variable)
+        return Cells(mapped(source, cells), True, cells.item(min(1, cells.size - 1)).name)
 
     def inside(self, container: Variable) -> list[Variable]:
         openings = tuple(container.name + mark for mark in "./{(")

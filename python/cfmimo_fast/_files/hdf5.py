@@ -15,7 +15,7 @@ from .._channels.source import Picks, picked, picked_shape
 from .._util.arrays import as_numeric
 from .._util.extras import require
 from .._util.parts import record_parts
-from .._util.warn import warn_caller
+from .netcdf import decoded
 from .variable import DEEPEST, STRING, ContentError, Variable, declared_bytes, empty, kind_of
 
 h5py = require("h5py", "mat")
@@ -136,28 +136,11 @@ def _with_conventions(variable: Variable, dataset: Any) -> Variable:
     names = tuple(
         axis.label or (str(axis[0].name).rpartition("/")[2] if len(axis) else "") for axis in dataset.dims
     )
-    return replace(variable, dims=names if any(names) else (), read_part=partial(_unpacked, dataset))
-
-
-def _unpacked(dataset: Any, picks: Picks) -> NDArray[Any]:
-    array, attributes = _read(dataset, picks), dataset.attrs
-    marks = [np.ravel(attributes[name]) for name in ("_FillValue", "missing_value") if name in attributes]
-    if "_NCProperties" in dataset.file.attrs and dataset.dtype.kind in "fi" and dataset.dtype.itemsize > 1:
-        marks.append(np.ravel(dataset.fillvalue) if dataset.fillvalue else np.empty(0))
-    fills = [as_numeric(m, "a fill value") for m in marks if m.dtype.kind in "iufc" or record_parts(m.dtype)]
-    missing = np.isin(array, np.concatenate(fills)) if fills else np.False_
-    if text_attribute(dataset, "_Unsigned").lower() == "true" and array.dtype.kind == "i":
-        array = array.view(f"u{array.itemsize}")
-    if "scale_factor" in attributes or "add_offset" in attributes:
-        scale, offset = (
-            np.asarray(attributes.get(name, default), float).reshape(())
-            for name, default in (("scale_factor", 1), ("add_offset", 0))
-        )
-        array = np.asarray(array.astype(np.result_type(array.dtype, float)) * scale + offset)
-    if missing.any():  # the solvers refuse NaN only for a user who is served, and only in that item
-        warn_caller(f"{dataset.name[1:]} has missing entries, which are read as NaN")
-        array = np.where(missing, np.nan, array)
-    return array
+    return replace(
+        variable,
+        dims=names if any(names) else (),
+        read_part=lambda picks: decoded(_read(dataset, picks), dataset),
+    )
 
 
 def _read(dataset: Any, picks: Picks) -> NDArray[Any]:

@@ -8,7 +8,18 @@ from numpy.typing import NDArray
 
 from .._channels.channel import known_counts, like, with_aps
 from .._channels.intake import channel_array
-from .._util.arrays import Booleans, Complexes, Integers, adjoint, ap_columns, broadcasts, first_index
+from .._util.arrays import (
+    Booleans,
+    Complexes,
+    Floats,
+    Integers,
+    adjoint,
+    ap_columns,
+    broadcasts,
+    divide_or_zero,
+    first_index,
+    sum_per_ap,
+)
 from .._util.checks import antenna_counts
 from .._util.errors import FewSamplesWarning
 from .._util.spelling import spelt
@@ -20,6 +31,12 @@ FEWEST_PAIRS = 256
 FEWEST_PAIRS_PER_ANTENNA = 16
 # A direction in which the estimates vary by less than this share of their power holds only rounding.
 _NO_VARIATION = 1e-12
+# Rows with this many times a link's median power are wild, which fading alone never makes them. They matter
+# from this share of the link's power.
+_WILD_RATIO, _HARMLESS_WILD_SHARE = 100, 0.1
+# Of a user's largest entry. The error covariance holds squares of the true channel.
+_TRUE_RANGE, _ESTIMATE_RANGE = (1e-140, 1e140), (1e-290, 1e290)
+_OUT_OF_RANGE = "the calibration is beyond the range of double precision"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,7 +122,8 @@ def calibrate(
         ValueError: An argument is malformed, or a user has too few pairs to leave any error to measure.
 
     Warns:
-        UserWarning: A user has fewer than 256 pairs, or fewer than 16 for each antenna of an AP.
+        UserWarning: A user has fewer than 256 pairs, or fewer than 16 for each antenna of an AP. Or a few
+            wild rows spoil a fit.
 
     Examples:
         >>> drop = cf.Scenario().draw(seed=0)
@@ -123,12 +141,18 @@ def calibrate(
     counts = _shared_counts(known, true, antennas_per_ap)
     mask = schedule(served, known.shape[:-1])
     counted = np.broadcast_to(True if mask is None else mask, known.shape[:-1])
-    for name, array in (("estimates", known), (spelt("true_channel"), true)):
+    for name, array, allowed in (
+        ("estimates", known, _ESTIMATE_RANGE),
+        (spelt("true_channel"), true, _TRUE_RANGE),
+    ):
         if (spoilt := ~np.isfinite(np.asarray(array)) & counted[..., None]).any():
             raise ValueError(
                 f"{name} has NaN or infinity at index {first_index(spoilt)}; "
                 f"{spelt('served')} can leave such pairs out"
             )
+        _check_rows(
+            name, np.where(counted[..., None], np.abs(np.asarray(array, complex)), 0), counts, *allowed
+        )
     samples, largest = counted.sum(axis=-2), int(counts.max())
     _check_samples(samples, largest, len(counts))
 
@@ -137,8 +161,38 @@ def calibrate(
     z, h, counted = _by_user(known), _by_user(true), _by_user(counted[..., None])
     for ap, (own, size) in enumerate(zip(ap_columns(counts), counts, strict=True)):
         block = (..., ap, slice(size), slice(size))
-        filters[block], offsets[..., own], covariance[block] = _regress(z[..., own], h[..., own], counted)
+        with np.errstate(all="ignore"):  # what is out of range is named below
+            filters[block], offsets[..., own], covariance[block] = _regress(z[..., own], h[..., own], counted)
+    if not (np.isfinite(filters).all() and np.isfinite(offsets).all() and np.isfinite(covariance).all()):
+        raise ValueError(f"{_OUT_OF_RANGE}; rescale the estimates or {spelt('true_channel')}")
     return Calibration(covariance, counts, samples, filters, offsets)
+
+
+def _check_rows(name: str, magnitudes: Floats, counts: Integers, lowest: float, highest: float) -> None:
+    """Of (..., Q, K, N). Least squares follows the strongest rows, so a few wild ones decide a link's fit."""
+    largest = magnitudes.max(axis=(-3, -1), keepdims=True)
+    if (is_extreme := (largest > highest) | ((largest < lowest) & (largest > 0))).any():
+        raise ValueError(
+            f"{name} reaches {largest[is_extreme][0]:.1e} for user {first_index(is_extreme)[-2]}, so "
+            f"{_OUT_OF_RANGE}; rescale it"
+        )
+    power = sum_per_ap(divide_or_zero(magnitudes, largest) ** 2, counts)
+    # The median leaves out the pairs that do not count, which are zero and so come first.
+    middle = np.minimum(
+        (power.shape[-3] + (power == 0).sum(axis=-3, keepdims=True)) // 2, power.shape[-3] - 1
+    )
+    usual = np.take_along_axis(np.sort(power, axis=-3), middle, axis=-3)
+    wild_power = np.where(power > _WILD_RATIO * usual, power, 0)
+    if (
+        spoils := wild_power.sum(axis=-3, keepdims=True)
+        > _HARMLESS_WILD_SHARE * power.sum(axis=-3, keepdims=True)
+    ).any():
+        *index, ap = first_index(spoils & (power == power.max(axis=-3, keepdims=True)))
+        warn_caller(
+            f"{name} is over {_WILD_RATIO} times as strong at index {tuple(index)} and AP {ap} as in that "
+            f"link's usual pair, which spoils the fit of user {index[-1]}; {spelt('served')} can leave such "
+            "pairs out"
+        )
 
 
 def _by_user(array: NDArray[Any]) -> NDArray[Any]:
@@ -167,7 +221,11 @@ def _regress(z: NDArray[Any], h: NDArray[Any], counted: Booleans) -> tuple[Compl
     error = h - z @ filters
     degrees_of_freedom = np.maximum(samples - varies.sum(axis=-2, keepdims=True) - 1, 1)
     offsets = (h_mean - z_mean @ filters)[..., 0, :]
-    return filters / scale.swapaxes(-1, -2), offsets, adjoint(error) @ error / degrees_of_freedom
+    unscaled = filters / scale.swapaxes(-1, -2)
+    unscaled[filters.any(axis=(-2, -1)) & (np.abs(unscaled).max(axis=(-2, -1)) < 1 / _ESTIMATE_RANGE[1])] = (
+        np.nan
+    )  # underflow
+    return unscaled, offsets, adjoint(error) @ error / degrees_of_freedom
 
 
 def _known_counts(channel: NDArray[Any]) -> list[int] | None:

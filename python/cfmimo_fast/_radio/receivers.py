@@ -135,12 +135,17 @@ def layout_of(receivers: Receivers, subcarriers: int, rows: int, remembered: Any
         raise ValueError(f"{spelt('streams')} is {wanted}, but a user cannot have more than their antennas")
     streams = np.minimum(antennas, np.array(wanted, object)).astype(np.int64)
 
-    bundle: Any = receivers.bundle
-    if np.ndim(bundle) == 0:
-        bundle = np.diff([*range(0, subcarriers, bundle), subcarriers])
-    elif sum(bundle) != subcarriers:
+    bundles = run_sizes(receivers.bundle, subcarriers, "bundle")
+    return ReceiverLayout(antennas, streams, bundles, receivers.max_sinr or np.inf)
+
+
+def run_sizes(given: Any, subcarriers: int, name: str) -> Integers:
+    """Of runs of adjacent subcarriers, from one size, of which the last may fall short, or from all."""
+    if np.ndim(given) == 0:
+        return np.diff([*range(0, subcarriers, given), subcarriers]).astype(np.int64)
+    if sum(given) != subcarriers:
         raise ValueError(
-            f"the sizes in {spelt('bundle')} add up to {sum(bundle)}, "
-            f"but the channel has {subcarriers} subcarriers"
+            f"the sizes in {spelt(name)} add up to {sum(given)}, but the channel has {subcarriers} "
+            "subcarriers"
         )
-    return ReceiverLayout(antennas, streams, np.array(bundle, np.int64), receivers.max_sinr or np.inf)
+    return np.array(given, np.int64)

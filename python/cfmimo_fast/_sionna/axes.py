@@ -1,5 +1,6 @@
 """From the axes of Sionna's tensors to the solvers': batch, symbol, effective subcarrier, receive antenna."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,9 @@ from numpy.typing import NDArray
 from .._radio.grid import booleans
 from .._util.arrays import Booleans, Floats, Integers, broadcasts
 from .._util.checks import LINEAR_HINT, RATE_HINT, positive_array, real_array
+from .._util.warn import warn_caller
 
+RESOURCE_BLOCK = 12  # subcarriers
 CHANNEL_ORDER = (0, 5, 6, 1, 2, 3, 4)
 _FROM_UPLINK = "an uplink estimator's output needs .permute(0, 3, 4, 1, 2, 5, 6)"
 
@@ -26,6 +29,7 @@ class Slot:
     fft_size: int
     used: Integers  # the effective subcarriers
     has_receivers: bool = False  # if not, each receive antenna is a user with one stream
+    groups: Integers | None = None  # the subcarriers of each frequency resource, if the user has said
 
     def runs(self, length: int) -> list[slice]:
         """Where the effective subcarriers lie on an axis that may or may not have the null carriers."""
@@ -68,7 +72,7 @@ class Slot:
                 f"{name} has shape {given.shape}; in a call it must be a scalar, [{axis}] = [{users}], "
                 f"or [batch_size, {axis}] = [{batch}, {users}]"
             )
-        return np.broadcast_to(given, (batch, users))[:, None, None]
+        return np.broadcast_to(given, (len(given) if given.ndim == 2 else 1, users))[:, None, None]
 
     def noise(self, no: Any, rx_shape: tuple[int, ...]) -> Floats:
         """As ``ApplyOFDMChannel`` reads it: axes that are left out are the last ones."""
@@ -107,13 +111,34 @@ class Slot:
                     "streams to use; schedule whole users, and cap their streams in cf.Receivers"
                 )
             mask = mask[..., :1]
-        mask = self._effective(mask, axis=2)
-        if not mask.shape[2] or len(self.used) % mask.shape[2]:
+        if self.groups is None:
+            mask = self._effective(mask, axis=2)
+        return mask.reshape(*mask.shape[:3], math.prod(mask.shape[3:])).repeat(
+            self._group_sizes(mask.shape[2]), axis=2
+        )
+
+    def _group_sizes(self, resources: int) -> Integers | int:
+        subcarriers = len(self.used)
+        if self.groups is not None and resources != 1:
+            if resources != len(self.groups):
+                raise ValueError(
+                    f"is_scheduled has {resources} frequency resources, but group_size makes "
+                    f"{len(self.groups)} of the {subcarriers} effective subcarriers"
+                )
+            return self.groups
+        remedy = "give the block group_size, the subcarriers in each"
+        if not resources or subcarriers % resources:
             raise ValueError(
-                f"is_scheduled has {mask.shape[2]} frequency resources, which are not equal blocks of the "
-                f"{len(self.used)} effective subcarriers; repeat them to one for each subcarrier"
+                f"is_scheduled has {resources} frequency resources, which are not equal blocks of the "
+                f"{subcarriers} effective subcarriers; {remedy}"
             )
-        return mask.reshape(*mask.shape[:3], -1).repeat(len(self.used) // mask.shape[2], axis=2)
+        size = subcarriers // resources
+        if size % RESOURCE_BLOCK and 1 < resources < subcarriers:
+            warn_caller(
+                f"is_scheduled is read as {resources} equal blocks of {size} subcarriers, which are not "
+                f"whole resource blocks. In 5G, groups have a fixed size and a shorter last one; {remedy}"
+            )
+        return size
 
     def error_variance(self, err_var: Any, estimate: tuple[int, ...]) -> Floats:
         """With an axis for the APs and one for their antennas after those of the solvers."""

@@ -1,12 +1,13 @@
 """How gradients pass through a precoder that the core has computed."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._torch.tensors import torch
-from .._util.arrays import Booleans, Floats
+from .._torch.tensors import holds_gradient, torch
+from .._util.arrays import Booleans
 
 HELD_FIXED = (
     "a gradient flows into {name}, from which JointPrecoder made its precoder. That precoder is held fixed, "
@@ -15,30 +16,51 @@ HELD_FIXED = (
 )
 
 
-def with_zero_forcing_gradient(precoder: Any, rows: Any, served: Booleans, gains: Any) -> Any:
-    """The same values, with the derivatives of ``H^H (H H^H)^-1 diag(gains)``.
+class Source(NamedTuple):
+    """An argument from which the precoder was made."""
 
-    Args:
-        precoder: (..., Q, N, K)
-        rows: (..., Q, K, N), from which it was made.
-        served: (..., Q, K)
-        gains: They broadcast to (..., Q, K).
-    """
+    given: Any
+    arrange: Callable[[Any], Any]  # takes it to the solver's axes, and only moves or repeats entries
+    numbers: Any  # as the solver had it
+
+    def as_tensor(self, device: Any) -> Any:
+        given = _stacked(self.given)
+        if not holds_gradient(given):
+            return torch.tensor(np.asarray(self.numbers, float), device=device)
+        # Arranging the entries' numbers shows where each one goes.
+        places = np.asarray(self.arrange(np.arange(1.0, given.numel() + 1).reshape(given.shape))) - 1
+        return given.flatten()[torch.tensor(places, dtype=torch.long)].to(device, torch.double)
+
+
+def with_zero_forcing_gradient(precoder: Any, rows: Any, served: Booleans, noise: Source, snr: Source) -> Any:
+    """The same (..., Q, N, K) values, with the derivatives of ``H^H (H H^H)^-1 diag(sqrt(noise * snr))``."""
+    if not holds_gradient([rows, noise.given, snr.given]):
+        return precoder
     # The core's values stay. PyTorch computes the formula again, only so that it can differentiate it.
     is_served = torch.tensor(served, device=rows.device)
     own = torch.where(is_served[..., None], rows, 0).to(torch.complex128)
-    gram = own @ own.mH + torch.diag_embed(~is_served)
-    differentiable = torch.linalg.solve(gram, own).mH * torch.where(is_served, gains, 0)[..., None, :]
+    noises, snrs = (torch.where(is_served, each.as_tensor(rows.device), 1) for each in (noise, snr))
+    inverse = torch.linalg.solve(own @ own.mH + torch.diag_embed(~is_served), own).mH
+    differentiable = inverse * (noises * snrs).sqrt()[..., None, :]
     return precoder + (differentiable - differentiable.detach()).to(precoder.dtype)
 
 
-def arranged_like(tensor: Any, arrange: Callable[[Floats], Any]) -> Any:
-    """Applies to a tensor a NumPy function that only moves and repeats entries, and keeps its gradient."""
-    numbers = np.arange(1.0, tensor.numel() + 1).reshape(tensor.shape)
-    return tensor.flatten()[torch.tensor(np.asarray(arrange(numbers)) - 1, dtype=torch.long)].double()
+def held_fixed(precoder: Any, sources: dict[str, Any], on_gradient: Callable[[str], None]) -> Any:
+    """The same values. A gradient by one of the sources calls back with its name."""
+    for name, source in sources.items():
+        if holds_gradient(source):
+            precoder = precoder + _OnGradient.apply(_stacked(source), partial(on_gradient, name)).to(precoder)
+    return precoder
 
 
-class OnGradient(torch.autograd.Function):  # type: ignore[name-defined, misc]
+def _stacked(value: Any) -> Any:
+    """A list that holds tensors with gradients becomes one tensor."""
+    if isinstance(value, list | tuple) and holds_gradient(value):
+        return torch.stack([torch.as_tensor(_stacked(each)).double() for each in value])
+    return value
+
+
+class _OnGradient(torch.autograd.Function):  # type: ignore[name-defined, misc]
     """A zero that depends on ``source``. It passes no gradient, but calls back when one is asked for."""
 
     generate_vmap_rule = True

@@ -1,11 +1,13 @@
-"""Users with receivers of their own: which columns of the precoder are a resource grid's streams."""
+"""Which columns of the precoder are a resource grid's streams, and how receivers see the idle ones."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .._radio.receivers import ReceiverLayout, Receivers, layout_of
-from .._util.arrays import Integers
+from .._torch.tensors import torch
+from .._util.arrays import Floats, Integers
 from .axes import Slot
 
 # Sionna's equalisers divide by each stream's gain, so a stream without power would come out as NaN. It is
@@ -34,3 +36,20 @@ def layout_on_grid(receivers: Receivers, slot: Slot, users: int, antennas: int) 
 def stream_columns(layout: ReceiverLayout, streams: int) -> Integers:
     """``StreamManagement`` gives each user an equal run of the streams. These are their first columns."""
     return np.add.outer(layout.first_rows, np.arange(streams // layout.users)).ravel()
+
+
+def with_idle_streams(gains: Any, noise: Floats, layout: ReceiverLayout) -> Any:
+    """Gains, by batch, receive antenna, stream, symbol and subcarrier, with no stream below `IDLE_SNR`."""
+    batch, rows, streams, *grid = gains.shape
+    columns = stream_columns(layout, streams)
+    own_rows = (columns - columns % layout.antennas[0])[:, None] + np.arange(layout.antennas[0])
+    # A user who is not served may have any noise, even NaN.
+    deviation = np.sqrt(IDLE_SNR * np.where((noise > 0) & (noise < np.inf), noise, 0))
+    faint = np.broadcast_to(deviation, (batch, *grid, rows))[..., columns].transpose(0, 3, 1, 2)
+    faint_gain = torch.as_tensor(faint, dtype=gains.dtype, device=gains.device)
+    stream = np.arange(streams)
+    is_idle = gains.detach()[:, own_rows, stream[:, None]].abs().amax(dim=2) < faint_gain.real
+    # Each stream takes an antenna of its own, so that a user's idle streams stay independent.
+    marked = gains.clone()
+    marked[:, columns, stream] = torch.where(is_idle, faint_gain, gains[:, columns, stream])
+    return marked

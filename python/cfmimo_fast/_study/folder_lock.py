@@ -13,6 +13,8 @@ from pathlib import Path
 import filelock
 import psutil
 
+from .._util.atomic import errors_naming
+
 LOCK_FILE, OWNER_FILE = ".lock", ".owner"
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
 _CLOCK_SLACK = 5.0  # seconds by which a process's start may seem to move
@@ -58,7 +60,7 @@ def _owner_file(folder: Path) -> Iterator[None]:
     except FileExistsError:
         raise _in_use(folder) from None
     try:
-        with file:
+        with errors_naming(path), file:
             json.dump(owner | {"started": psutil.Process().create_time()}, file)
         yield
     finally:

@@ -11,7 +11,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .._util.atomic import IN_USE, is_in_use
+from .._util.atomic import IN_USE, errors_naming, is_in_use
 from .._util.warn import warn_caller
 from .._version import __version__
 from .definition import FIRST_MODEL_KEYS, LATER_POINT_DEFAULTS, Study
@@ -47,16 +47,21 @@ def study_folder(path: str | os.PathLike[str], records: Records) -> Iterator[Cal
         if records.done.all():
             yield lambda finished: None  # so that rows.csv may be open in a spreadsheet
             return
-        with (folder / ROWS_FILE).open("a", encoding="utf-8", newline="") as file:
+        file = (folder / ROWS_FILE).open("a", encoding="utf-8", newline="")
+        try:
             yield partial(_append, file, records.study)
+        finally:
+            with errors_naming(file.name):  # closing tries a failed write again
+                file.close()
         if not is_in_use(folder / ROWS_FILE):  # it has every drop already, and would only be sorted
             _write_rows(folder / ROWS_FILE, records, columns)
 
 
 def _append(file: TextIO, study: Study, finished: Finished) -> None:
-    for job, outcomes in finished:
-        csv.writer(file, lineterminator="\n").writerows(_rows(study, study.columns, *job, outcomes))
-    file.flush()
+    with errors_naming(file.name):
+        for job, outcomes in finished:
+            csv.writer(file, lineterminator="\n").writerows(_rows(study, study.columns, *job, outcomes))
+        file.flush()
 
 
 def _resume(folder: Path, records: Records) -> Columns:
@@ -158,7 +163,7 @@ def _read_rows(path: Path, records: Records) -> Columns:
     """Load the finished drops, and return the file's columns."""
     study = records.study
     points = {tuple(map(cell, point)): index for index, point in enumerate(study.points)}
-    # Version 0.1 wrote labels as they are.
+    # Version 0.1 wrote labels as they are, and later ones marked only their beginning.
     methods = {spell(label): i for spell in (cell, csv_cell) for i, label in enumerate(study.labels)}
     width, columns = len(study.parameters), study.columns
     before_version_4 = tuple(name for name in columns if name not in _ADDED_IN_VERSION_4)
@@ -175,7 +180,11 @@ def _read_rows(path: Path, records: Records) -> Columns:
                     columns = headings[tuple(cells)]
                     continue
                 number, label, status, *numbers, message = cells[width:]
-                index = (points[tuple(cells[:width])], int(number), methods[label])
+                index = (
+                    points[tuple(cells[:width])],
+                    int(number),
+                    methods[label if label in methods else plain_text(label)],
+                )
                 if status not in STATUSES or index[1] < 0:
                     raise ValueError
                 figures = {name: _figure(name, text) for name, text in zip(columns, numbers, strict=True)}

@@ -15,8 +15,11 @@ from .._util.atomic import atomic_path
 
 Table = dict[str, NDArray[Any]]
 
-# What a spreadsheet would compute, and whatever could be taken for such text once it is marked.
-_FORMULA = re.compile(r"(?![+-][\d.]+$)['\s]*[=+@-]")
+# Where text begins that a spreadsheet would compute, or that could be taken for such text once it is marked.
+# A spreadsheet that splits on another separator than the comma starts a cell there too, even within quotes.
+_CELL_START, _BEFORE_FORMULA = r"(?:^|(?<=[;|\t]))", r"""(?=['"\s]*[=+@-])"""
+_FORMULA, _MARKED = re.compile(_CELL_START + _BEFORE_FORMULA), re.compile(f"{_CELL_START}'{_BEFORE_FORMULA}")
+_NUMBER = re.compile(r"[+-][\d.]+")
 
 
 def column(values: Sequence[Any]) -> NDArray[Any]:
@@ -45,12 +48,14 @@ def cell(value: Any) -> str:
 
 def csv_cell(value: Any) -> str:
     """As `cell`, with an apostrophe before text that a spreadsheet would take for a formula."""
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else cell(value)
+    return (
+        _FORMULA.sub("'", value) if isinstance(value, str) and not _NUMBER.fullmatch(value) else cell(value)
+    )
 
 
 def plain_text(text: str) -> str:
     """Undo `csv_cell`."""
-    return text[1:] if text.startswith("'") and _FORMULA.match(text, 1) else text
+    return _MARKED.sub("", text)
 
 
 def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[str]]) -> None:

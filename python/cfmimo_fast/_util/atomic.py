@@ -46,22 +46,30 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 
 @contextmanager
+def errors_naming(path: str | os.PathLike[str], temporary: Path | None = None) -> Iterator[None]:
+    """A failed write, as on a full disk, names no file or the temporary one. This names the user's."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and error.filename in (None, str(temporary)):
+            raise OSError(error.errno, error.strerror, os.fspath(path)) from error
+        raise
+
+
+@contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path with the same suffix, and move it to ``path`` if the block succeeds."""
     check_writable(path)
     target = Path(os.path.realpath(path))  # write through a symbolic link, as open() would
     temporary = target.with_name(f".partial-{os.urandom(8).hex()}{Path(path).suffix}")
     try:
-        yield temporary
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
-        if target.exists():
-            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
-        _replace(target, temporary, os.fspath(path))
-    except OSError as error:
-        if error.errno and error.filename in (None, str(temporary)):
-            raise OSError(error.errno, error.strerror, os.fspath(path)) from error  # the user's name
-        raise
+        with errors_naming(path, temporary):
+            yield temporary
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+            if target.exists():
+                temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+            _replace(target, temporary, os.fspath(path))
     finally:
         temporary.unlink(missing_ok=True)
 

@@ -31,8 +31,9 @@ class FadingAntennas {
     const double largest = weights.maxCoeff(), weak = keeps_weak_ ? 0 : weak_share * largest;
     const double falling = 1 - telling_fall / steps_taken;
     for (Index n = 0; n < weights.size(); ++n) {
-      const bool is_weak = (gains[n] < falling) & (weights[n] < weak);
-      const bool has_faded = (gains[n] < 1) & (weights[n] < faded_share * largest);
+      const double gain = gains[n], weight = weights[n];
+      const bool is_weak = (gain < falling) & (weight < weak);
+      const bool has_faded = (gain < 1) & (weight < faded_share * largest);
       weights[n] *= !(is_weak | has_faded);
     }
   }
