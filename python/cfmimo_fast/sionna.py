@@ -34,7 +34,7 @@ from ._sionna.arguments import (
 )
 from ._sionna.axes import CHANNEL_ORDER, Slot
 from ._sionna.estimates import diagonal_covariance, mean_variance, shrink_least_squares
-from ._sionna.gradients import HELD_FIXED, Source, held_fixed, with_zero_forcing_gradient
+from ._sionna.gradients import HELD_FIXED, Argument, held_fixed, with_zero_forcing_gradient
 from ._sionna.streams import layout_on_grid, stream_columns, with_idle_streams
 from ._torch.tensors import as_numpy
 from ._util.arrays import Floats
@@ -43,7 +43,15 @@ from ._util.warn import warn_caller
 
 __all__ = ["JointPrecoder"]
 
-_FIXED_ARGUMENTS = {"solver", "estimator", "calibration", "group_size", "receivers", *OPTIONS} - {"dtype"}
+_FIXED_ARGUMENTS = {
+    "resource_grid",
+    "solver",
+    "estimator",
+    "calibration",
+    "group_size",
+    "receivers",
+    *OPTIONS,
+} - {"dtype"}
 
 
 class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
@@ -85,6 +93,7 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
     Attributes:
         target_snr: It may be set to another, for later calls. The other arguments are fixed.
         solution: The `BatchSolution` of the last call, with batch axes ``(batch_size, num_ofdm_symbols)``.
+            What was solved once for all has an axis of length one there, and a batch of one in ``h_eff``.
 
     Examples:
         >>> import torch
@@ -173,7 +182,8 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
                 raise ValueError(f"{value!r} needs other receivers than this block has; build a new block")
         elif name in _FIXED_ARGUMENTS and "_options" in vars(self):
             in_use = self._options.get(name, vars(self).get(f"_{name}"))
-            if value is not in_use:
+            # A subclass may keep its grid under that name.
+            if value is not in_use and (name != "resource_grid" or not self._slot.fits(value)):
                 warn_caller(f"setting {name} has no effect on a JointPrecoder that is built; build a new one")
         super().__setattr__("_target_snr" if name == "target_snr" else name, value)
 
@@ -234,7 +244,9 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
             self._estimator == "lmmse" and layout is None and h_hat is not None and not _torch.equal(h, h_hat)
         )
         known_rows = rows if h_hat is None else self._rows(h_hat)
-        if len(known_rows) < len(x) and varies_by_item(len(x), noise, aim, *options.values()):
+        if len(known_rows) < len(x) and varies_by_item(
+            len(x), options | {"noise_power": noise, "target_snr": aim}
+        ):
             known_rows = known_rows.expand(len(x), *known_rows.shape[1:]).clone()
         weights = self._weights(known_rows, aim, noise, options, layout, h_hat, err_var, checks_truth)
         if self._solver is zero_forcing and self.solution is not None:
@@ -243,10 +255,10 @@ class JointPrecoder(_phy.Block):  # type: ignore[name-defined, misc]
                 weights,
                 known_rows.flatten(-2),
                 self.solution.served,
-                Source(no, partial(self._slot.noise, rx_shape=rx_shape), noise),
-                Source(self._target_snr, np.asarray, aim)
+                Argument(no, partial(self._slot.noise, rx_shape=rx_shape), noise),
+                Argument(self._target_snr, np.asarray, aim)
                 if target is None
-                else Source(target, for_users, aim),
+                else Argument(target, for_users, aim),
             )
         else:
             sources = {"h": h} if h_hat is None else {"h_hat": h_hat}

@@ -24,6 +24,7 @@ LAYOUT, ALL = "user subcarrier antenna rx_antenna", {"rx_antenna": "all"}
         (ALL, range(7), COUNTS),
         ({"rx_antenna": 0}, [0, 2, 3], 1),
         ({"rx_antenna": slice(2)}, [0, 1, 2, 3, 4], (2, 1, 2)),
+        ({"rx_antenna": 1, "user": [0, 2]}, [1, 4], 1),
         (ALL | {"user": [2, 1]}, [3, 4, 5, 6, 2], (4, 1)),
     ],
 )
@@ -58,7 +59,7 @@ def test_aps_may_differ_too():
     ("layout", "index", "message"),
     [
         (LAYOUT, None, "a user has 4 antennas"),
-        (LAYOUT, {"rx_antenna": 1}, "rx_antenna of user 1=1 is outside"),
+        (LAYOUT, {"rx_antenna": 1}, "for user 1, index rx_antenna=1 is outside"),
         (LAYOUT, {"rx_antenna": -1}, "must count from the first"),
         ("time subcarrier antenna user", None, "users of unequal antennas"),
     ],

@@ -86,3 +86,12 @@ def test_plain_hdf5_has_no_default_fill_but_an_old_netcdf_file_has(tmp_path):
         del file.attrs["_NCProperties"]
     with pytest.warns(UserWarning, match="missing entries"):
         assert np.isnan(cf.load_channel(old)[2, 2, 2])
+
+
+@pytest.mark.parametrize(("kind", "attributes"), [("f4", {}), ("i1", {"_Unsigned": "true"})])
+def test_a_range_in_a_wider_type_counts(tmp_path, kind, attributes):
+    write(path := tmp_path / "h.nc", kind, attributes)
+    with h5py.File(path, "a") as file:
+        file["H"].attrs["valid_range"] = [-0.1, 250.1] if kind == "f4" else [0, 250]
+    with pytest.warns(UserWarning, match="missing entries"):
+        assert np.isnan(cf.load_channel(path)[0, 0]).tolist() == [True] * 4 + [False]

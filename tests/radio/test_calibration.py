@@ -142,11 +142,24 @@ def test_any_scale_gives_the_same_fit_or_a_clear_error(of_known, of_true):
             cf.calibrate(known, true, COUNTS)
 
 
+def accurate_pairs(shadowing_db=0):
+    rng = np.random.default_rng(0)
+    true = random_channel(rng, 512, 3, 6) * 10 ** (shadowing_db * rng.standard_normal((512, 3, 1)) / 20)
+    return {"estimates": true + 0.1 * random_channel(rng, 512, 3, 6), "true_channel": true}
+
+
+@pytest.mark.parametrize("factor", [-4, 100, 1e7, 1e100])
 @pytest.mark.parametrize("name", ["estimates", "true_channel"])
-def test_a_wild_row_is_named(name):
-    given = dict(zip(("estimates", "true_channel"), pairs(300), strict=True))
-    given[name][17, 1, 2:5] *= 100
-    with pytest.warns(UserWarning, match=rf"{name} is over .* index \(17, 1\) and AP 1"):
+def test_a_wild_pair_is_named(name, factor):
+    given = accurate_pairs()
+    given[name][17, 1, 2:5] *= factor
+    with pytest.warns(UserWarning, match=r"index \(17, 1\) is wild at AP 1"):
         cf.calibrate(**given, antennas_per_ap=COUNTS)
     with warnings.catch_warnings(action="error"):
-        cf.calibrate(**given, antennas_per_ap=COUNTS, served=(np.arange(300) != 17)[:, None])
+        cf.calibrate(**given, antennas_per_ap=COUNTS, served=(np.arange(512) != 17)[:, None])
+
+
+@pytest.mark.filterwarnings("error")
+def test_strong_pairs_that_fit_are_not_wild():
+    fit = cf.calibrate(**accurate_pairs(shadowing_db=8), antennas_per_ap=COUNTS)
+    assert fit.error_covariance.max().real < 0.03

@@ -83,3 +83,13 @@ def test_273_resource_blocks_in_groups_of_16(group_size):
         precoder(*given, is_scheduled=mask[None, None, :17, :, None])
     with pytest.warns(UserWarning, match="18 equal blocks of 182 subcarriers.*group_size"):
         block(grid=grid)(*given, is_scheduled=mask[None, None, :, :, None])
+
+
+def test_135_resource_blocks_warn_although_equal_blocks_would_be_whole():
+    grid = ResourceGrid(1, 1620, 60e3, num_streams_per_tx=2)
+    given = (torch.ones(1, 1, 2, 1, 1620) + 0j, torch.tensor(gaussian(1, 2, 1, 1, 2, 1, 1620)), 0.1)
+    with pytest.warns(UserWarning, match="9 equal blocks of 180 subcarriers"):
+        block(grid=grid)(*given, is_scheduled=torch.ones(1, 1, 9, 2, 1))
+    each_subcarrier = torch.arange(2 * 1620).reshape(1, 1, 1620, 2, 1) % 3 > 0
+    (precoder := block(grid=grid, group_size=192))(*given, is_scheduled=each_subcarrier)
+    np.testing.assert_array_equal(precoder.solution.served, each_subcarrier[..., 0])

@@ -12,7 +12,7 @@ from .layout import Fitted, Layout
 from .source import Cells, Grid, Source, mapped, padded, stacked, zero_padded
 
 UNEQUAL_ARRAYS = (
-    'For APs of unequal size, that needs a layout with an ap axis first, such as "ap subcarrier user '
+    'For APs of unequal size, it needs a layout with an ap axis first, such as "ap subcarrier user '
     'antenna". For users of unequal antennas, it needs a user axis first and an rx_antenna axis, such as '
     '"user subcarrier antenna rx_antenna"'
 )
@@ -49,7 +49,15 @@ def _fit_aps(grid: Grid, layout: Layout, is_matlab: bool) -> list[Fitted]:
     if _is_even(grid):
         return [layout.fit(stacked(grid), matlab=is_matlab)]
     if layout.axes.count("ap") != 1 or (axis := layout.axes.index("ap")) >= grid.ndim:
-        raise ValueError(f"its arrays differ in shape. {UNEQUAL_ARRAYS}")
+        first, other, *_ = dict.fromkeys(source.shape for source in grid.flat)
+        has_axes = layout.axes[:1] == ("user",) and "rx_antenna" in layout.axes
+        advice = (
+            "Users may differ only along rx_antenna, and each must have the axes "
+            f"{' '.join(layout.axes[grid.ndim :])}"
+            if has_axes
+            else UNEQUAL_ARRAYS
+        )
+        raise ValueError(f"its arrays differ in shape, such as {first} and {other}. {advice}")
     of_one_ap = replace(layout, axes=layout.axes[:axis] + layout.axes[axis + 1 :])
     fitted: list[Fitted] = []
     for ap in range(grid.shape[axis]):
@@ -109,7 +117,8 @@ def _matlab_grid(cells: Cells, layout: Layout) -> Grid:
         one = f"name one as the key (--key), such as {cells.key_of_one}" if cells.key_of_one else "pass one"
         raise ValueError(
             f"if each of them is a channel of its own, {one}. If they are parts of one channel, it needs a "
-            "layout that starts with the axes of its cells, such as ap, user or batch"
+            f"layout that starts with the axes of its cells, and then names the {ndim} of each array"
+            + ("" if _is_even(grid) else f". {UNEQUAL_ARRAYS}")
         )
     if grid.ndim != 2 or 1 not in grid.shape:
         return grid

@@ -33,9 +33,8 @@ class HostOrder:
     per_ap: tuple["HostOrder", ...] = ()  # where the host has an array for each AP
     columns: tuple[int, ...] = ()  # where each antenna stood, if they were reordered since
     rows_reordered: bool = False
-    real_rows: tuple[
-        bool, ...
-    ] = ()  # where users differ in antennas: which of equally many rows each they have
+    # Where users differ in antennas, their rx_antenna axes were padded alike. This is false for the padding.
+    kept_rows: tuple[bool, ...] = ()
 
     @cached_property
     def antennas_per_ap(self) -> int | tuple[int, ...] | None:
@@ -61,11 +60,11 @@ class HostOrder:
         if "rx_antenna" not in host.axes or not host.lengths or self.rows_reordered:
             return None
         subcarriers, users, each = map(host._length, MATRIX_AXES[:3])
-        counts = tuple(host._real_rows().sum(axis=1).tolist()) if host.real_rows else (each,) * users
+        counts = tuple(host._kept_rows().sum(axis=1).tolist()) if host.kept_rows else (each,) * users
         return counts if shape[-3:-1] == (subcarriers, sum(counts)) else None
 
-    def _real_rows(self) -> Booleans:
-        return np.reshape(self.real_rows, (self._length("user"), -1))
+    def _kept_rows(self) -> Booleans:
+        return np.reshape(self.kept_rows, (self._length("user"), -1))
 
     def _length(self, name: str) -> int:
         return math.prod(size for axis, size in zip(self.axes, self.lengths, strict=False) if axis == name)
@@ -100,7 +99,7 @@ class HostOrder:
                 host.restore(block, antennas_per_user)
                 for host, block in zip(self.per_ap, blocks, strict=True)
             ]
-        if self.real_rows:
+        if self.kept_rows:
             return self._restore_users(channel_like, antennas_per_user)
         shape = self._host_shape(channel_like.shape, antennas_per_user)
         order = own_order(self.axes, self.batch_axes)
@@ -111,17 +110,17 @@ class HostOrder:
 
     def _restore_users(self, channel_like: NDArray[Any], antennas_per_user: Any) -> list[Any]:
         """An array for each user, since they differ in antennas."""
-        is_real = self._real_rows()
-        if antennas_per_user != tuple(is_real.sum(axis=1)):
+        is_kept = self._kept_rows()
+        if antennas_per_user != tuple(is_kept.sum(axis=1)):
             raise ValueError("this channel has lost or moved users of unequal antennas since it was read")
         padded = np.zeros(
-            (*channel_like.shape[:-2], is_real.size, channel_like.shape[-1]), channel_like.dtype
+            (*channel_like.shape[:-2], is_kept.size, channel_like.shape[-1]), channel_like.dtype
         )
-        padded[..., is_real.ravel(), :] = channel_like
-        whole = replace(self, real_rows=()).restore(padded)
+        padded[..., is_kept.ravel(), :] = channel_like
+        whole = replace(self, kept_rows=()).restore(padded)
         by_user = np.moveaxis(whole, self.axes.index("user"), 0)
         rx_axis = [axis for axis in self.axes if axis != "user"].index("rx_antenna")
-        return [own.compress(rows, rx_axis) for own, rows in zip(by_user, is_real, strict=True)]
+        return [own.compress(rows, rx_axis) for own, rows in zip(by_user, is_kept, strict=True)]
 
     def _host_shape(self, shape: tuple[int, ...], antennas_per_user: Any) -> list[int]:
         *batch, subcarriers, streams, _ = shape

@@ -120,7 +120,12 @@ def _ragged_grid(value: Any, layout: Layout) -> Grid:
     for depth in depths[:-1]:
         with suppress(ValueError):
             return _grid(value, depth)
-    return _grid(value, depths[-1])
+    try:
+        return _grid(value, depths[-1])
+    except RaggedError as error:
+        raise ValueError(
+            f"{error}, nor a list of them; join a real and an imaginary part in each array"
+        ) from None
 
 
 def _grid(value: Any, depth: int) -> Grid:

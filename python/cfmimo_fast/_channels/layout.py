@@ -91,16 +91,20 @@ class Fitted:
                 "user's antennas, as for target rates; without receivers each antenna gets a stream of its "
                 "own"
             )
+        picked = {name: _positions(name, selection, self.length(name)) for name, selection in index.items()}
         if self.rx_counts:
-            self._check_unequal_pick(index["rx_antenna"])
-        return {name: _positions(name, selection, self.length(name)) for name, selection in index.items()}
+            self._check_unequal_pick(picked["rx_antenna"], picked.get("user", np.arange(len(self.rx_counts))))
+        return picked
 
-    def _check_unequal_pick(self, selection: Any) -> None:
-        """It must mean the same antennas for every user, as far as they have them."""
-        most = _positions("rx_antenna", selection, max(self.rx_counts))
-        for user, count in enumerate(self.rx_counts):
-            own = _positions(f"rx_antenna of user {user}", selection, count)
-            if not np.array_equal(own, most[most < count]):
+    def _check_unequal_pick(self, antennas: Integers, users: Integers) -> None:
+        """The index must mean the same antennas for each of these users, as far as they have them."""
+        for user in users:
+            count = self.rx_counts[user]
+            try:
+                own = _positions("rx_antenna", self.layout.index["rx_antenna"], count)
+            except ValueError as error:
+                raise ValueError(f"for user {user}, {error}") from None
+            if not np.array_equal(own, antennas[antennas < count]):
                 raise ValueError(
                     "its users differ in antennas, so the index on rx_antenna must count from the first"
                 )
@@ -134,9 +138,9 @@ class Fitted:
         if not self.rx_counts:
             return channel, host
         counts = np.array(self.rx_counts)[picked.get("user", slice(None))]
-        is_real = (picked["rx_antenna"] < counts[:, None]).ravel()
-        return channel.compress(is_real, axis=-2), replace(
-            host, real_rows=() if is_real.all() else tuple(is_real.tolist())
+        is_kept = (picked["rx_antenna"] < counts[:, None]).ravel()
+        return channel.compress(is_kept, axis=-2), replace(
+            host, kept_rows=() if is_kept.all() else tuple(is_kept.tolist())
         )
 
 

@@ -15,7 +15,7 @@ from .._channels.source import Picks, picked, picked_shape
 from .._util.arrays import as_numeric
 from .._util.extras import require
 from .._util.parts import record_parts
-from .netcdf import decoded
+from .netcdf import decoded, text_attribute
 from .variable import DEEPEST, STRING, ContentError, Variable, declared_bytes, empty, kind_of
 
 h5py = require("h5py", "mat")
@@ -88,11 +88,6 @@ def values(dataset: Any, selection: Any = ()) -> Any:
                     "pip install hdf5plugin, or set HDF5_PLUGIN_PATH to the folder of the filter's plugin"
                 ) from None
         raise
-
-
-def text_attribute(node: Any, name: str) -> str:
-    value = node.attrs.get(name, "")
-    return value.decode("latin1") if isinstance(value, bytes) else str(value)
 
 
 def dataset_variable(name: str, dataset: Any) -> Variable:

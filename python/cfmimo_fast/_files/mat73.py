@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._util.extras import require
-from .hdf5 import children, dataset_variable, members, text_attribute, values
+from .hdf5 import children, dataset_variable, members, values
+from .netcdf import text_attribute
 from .variable import CELL, DEEPEST, STRUCT, TEXT, Variable, element_name, empty, with_stacks
 
 h5py = require("h5py", "mat")

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from .._util.arrays import Booleans, as_numeric
 from .._util.parts import record_parts
 from .._util.warn import warn_caller
+from .variable import ContentError
 
 # What an entry holds if it was never written, or written as masked. Single bytes have too few values for one.
 _FLOAT_FILL = 1.875 * 2.0**122
@@ -25,17 +26,11 @@ _DEFAULT_FILLS = {
 def decoded(stored: NDArray[Any], dataset: Any) -> NDArray[Any]:
     """The values of a part of an h5py dataset, with NaN for those that are missing."""
     attributes, array = dataset.attrs, stored
-    if (
-        np.any(np.char.lower(np.asarray(attributes.get("_Unsigned", ""), str)) == "true")
-        and stored.dtype.kind == "i"
-    ):
+    if text_attribute(dataset, "_Unsigned").lower() == "true" and stored.dtype.kind == "i":
         array = stored.view(f"u{stored.itemsize}")
     missing = _is_fill(stored, array, dataset) | _is_invalid(stored.dtype, array, dataset)
     if "scale_factor" in attributes or "add_offset" in attributes:
-        scale, offset = (
-            np.asarray(attributes.get(name, default), float).reshape(())
-            for name, default in (("scale_factor", 1), ("add_offset", 0))
-        )
+        scale, offset = _one_number(dataset, "scale_factor", 1), _one_number(dataset, "add_offset", 0)
         array = np.asarray(array.astype(np.result_type(array.dtype, float)) * scale + offset)
     if missing.any():  # the solvers refuse NaN only for a user who is served, and only in that item
         warn_caller(f"{dataset.name[1:]} has missing entries, which are read as NaN")
@@ -60,18 +55,20 @@ def _is_invalid(stored_type: np.dtype[Any], array: NDArray[Any], dataset: Any) -
     """The valid range is one of the stored values, before they are scaled."""
 
     def bounds(name: str, count: int) -> Any:
-        given = _numbers(dataset, name)
+        given = _numbers(dataset, name).real
         if not len(given):
             return [None] * count
-        with np.errstate(all="ignore"):
-            cast = given.real.astype(stored_type)
-        if len(given) != count or stored_type.kind not in "iuf" or not (cast == given).all():
-            warn_caller(
-                f"{dataset.name[1:]} has a {name} of {given}, which is ignored, as it does not fit the type "
-                f"{stored_type}"
-            )
-            return [None] * count
-        return cast.view(array.dtype)
+        if len(given) == count and stored_type.kind in "iuf":
+            for own_type in (stored_type, array.dtype):  # they differ for unsigned bits in a signed type
+                with np.errstate(all="ignore"):
+                    cast = given.astype(own_type)
+                if own_type.kind == "f" or (cast == given).all():
+                    return cast.view(array.dtype)
+        warn_caller(
+            f"{dataset.name[1:]} has a {name} of {given}, which is ignored, as it does not fit the type "
+            f"{stored_type}"
+        )
+        return [None] * count
 
     low, high = bounds("valid_range", 2)
     if low is None:
@@ -79,13 +76,24 @@ def _is_invalid(stored_type: np.dtype[Any], array: NDArray[Any], dataset: Any) -
     return np.asarray((low is not None and array < low) | (high is not None and array > high))
 
 
+def text_attribute(node: Any, name: str) -> str:
+    value = node.attrs.get(name, "")
+    return value.decode("latin1") if isinstance(value, bytes) else str(value)
+
+
 def _numbers(dataset: Any, attribute: str) -> NDArray[Any]:
     values = np.ravel(dataset.attrs.get(attribute, ()))
-    return (
-        as_numeric(values, attribute)
-        if values.dtype.kind in "iufc" or record_parts(values.dtype)
-        else np.empty(0)
-    )
+    if values.dtype.kind in "iufc" or record_parts(values.dtype):
+        return as_numeric(values, attribute)
+    warn_caller(f"{dataset.name[1:]} has a {attribute} that is no number, which is ignored")
+    return np.empty(0)
+
+
+def _one_number(dataset: Any, attribute: str, default: float) -> float:
+    try:
+        return float(np.asarray(dataset.attrs.get(attribute, default), float).item())
+    except ValueError:
+        raise ContentError(f"the {attribute} of {dataset.name[1:]} is not one number") from None
 
 
 def _is_netcdf(dataset: Any) -> bool:

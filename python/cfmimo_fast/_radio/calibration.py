@@ -16,9 +16,7 @@ from .._util.arrays import (
     adjoint,
     ap_columns,
     broadcasts,
-    divide_or_zero,
     first_index,
-    sum_per_ap,
 )
 from .._util.checks import antenna_counts
 from .._util.errors import FewSamplesWarning
@@ -31,9 +29,9 @@ FEWEST_PAIRS = 256
 FEWEST_PAIRS_PER_ANTENNA = 16
 # A direction in which the estimates vary by less than this share of their power holds only rounding.
 _NO_VARIATION = 1e-12
-# Rows with this many times a link's median power are wild, which fading alone never makes them. They matter
-# from this share of the link's power.
-_WILD_RATIO, _HARMLESS_WILD_SHARE = 100, 0.1
+# A pair is wild if its squared error is this many times a link's median, which noise alone never makes it.
+# Such pairs matter from this share of the link's squared error.
+_WILD_RATIO, _HARMLESS_WILD_SHARE = 100, 0.25
 # Of a user's largest entry. The error covariance holds squares of the true channel.
 _TRUE_RANGE, _ESTIMATE_RANGE = (1e-140, 1e140), (1e-290, 1e290)
 _OUT_OF_RANGE = "the calibration is beyond the range of double precision"
@@ -123,7 +121,7 @@ def calibrate(
 
     Warns:
         UserWarning: A user has fewer than 256 pairs, or fewer than 16 for each antenna of an AP. Or a few
-            wild rows spoil a fit.
+            wild pairs spoil a fit.
 
     Examples:
         >>> drop = cf.Scenario().draw(seed=0)
@@ -150,48 +148,32 @@ def calibrate(
                 f"{name} has NaN or infinity at index {first_index(spoilt)}; "
                 f"{spelt('served')} can leave such pairs out"
             )
-        _check_rows(
-            name, np.where(counted[..., None], np.abs(np.asarray(array, complex)), 0), counts, *allowed
-        )
+        _check_range(name, np.where(counted[..., None], np.abs(np.asarray(array, complex)), 0), *allowed)
     samples, largest = counted.sum(axis=-2), int(counts.max())
     _check_samples(samples, largest, len(counts))
 
     filters = np.zeros((*samples.shape, len(counts), largest, largest), complex)
     covariance, offsets = np.zeros_like(filters), np.empty((*samples.shape, known.shape[-1]), complex)
     z, h, counted = _by_user(known), _by_user(true), _by_user(counted[..., None])
+    is_wild = np.zeros((*counted.shape[:-1], len(counts)), bool)
     for ap, (own, size) in enumerate(zip(ap_columns(counts), counts, strict=True)):
-        block = (..., ap, slice(size), slice(size))
-        with np.errstate(all="ignore"):  # what is out of range is named below
-            filters[block], offsets[..., own], covariance[block] = _regress(z[..., own], h[..., own], counted)
-    if not (np.isfinite(filters).all() and np.isfinite(offsets).all() and np.isfinite(covariance).all()):
-        raise ValueError(f"{_OUT_OF_RANGE}; rescale the estimates or {spelt('true_channel')}")
+        block, fit = (..., ap, slice(size), slice(size)), _regress(z[..., own], h[..., own], counted)
+        filters[block], offsets[..., own], covariance[block], is_wild[..., ap] = fit
+    if is_wild.any():
+        *item, user, sample, ap = first_index(is_wild)
+        warn_caller(
+            f"the pair at index {(*item, sample, user)} is wild at AP {ap}: it lies far from what the others "
+            f"predict, and spoils the fit of user {user}; {spelt('served')} can leave such pairs out"
+        )
     return Calibration(covariance, counts, samples, filters, offsets)
 
 
-def _check_rows(name: str, magnitudes: Floats, counts: Integers, lowest: float, highest: float) -> None:
-    """Of (..., Q, K, N). Least squares follows the strongest rows, so a few wild ones decide a link's fit."""
-    largest = magnitudes.max(axis=(-3, -1), keepdims=True)
+def _check_range(name: str, magnitudes: Floats, lowest: float, highest: float) -> None:
+    largest = magnitudes.max(axis=(-3, -1))
     if (is_extreme := (largest > highest) | ((largest < lowest) & (largest > 0))).any():
         raise ValueError(
-            f"{name} reaches {largest[is_extreme][0]:.1e} for user {first_index(is_extreme)[-2]}, so "
+            f"{name} reaches {largest[is_extreme][0]:.1e} for user {first_index(is_extreme)[-1]}, so "
             f"{_OUT_OF_RANGE}; rescale it"
-        )
-    power = sum_per_ap(divide_or_zero(magnitudes, largest) ** 2, counts)
-    # The median leaves out the pairs that do not count, which are zero and so come first.
-    middle = np.minimum(
-        (power.shape[-3] + (power == 0).sum(axis=-3, keepdims=True)) // 2, power.shape[-3] - 1
-    )
-    usual = np.take_along_axis(np.sort(power, axis=-3), middle, axis=-3)
-    wild_power = np.where(power > _WILD_RATIO * usual, power, 0)
-    if (
-        spoils := wild_power.sum(axis=-3, keepdims=True)
-        > _HARMLESS_WILD_SHARE * power.sum(axis=-3, keepdims=True)
-    ).any():
-        *index, ap = first_index(spoils & (power == power.max(axis=-3, keepdims=True)))
-        warn_caller(
-            f"{name} is over {_WILD_RATIO} times as strong at index {tuple(index)} and AP {ap} as in that "
-            f"link's usual pair, which spoils the fit of user {index[-1]}; {spelt('served')} can leave such "
-            "pairs out"
         )
 
 
@@ -201,14 +183,17 @@ def _by_user(array: NDArray[Any]) -> NDArray[Any]:
     return plain[:, None] if plain.ndim == 2 else plain.swapaxes(-3, -2)
 
 
-def _regress(z: NDArray[Any], h: NDArray[Any], counted: Booleans) -> tuple[Complexes, Complexes, Complexes]:
-    """The filter and offset of least squares for (..., Q, M) rows, and the covariance of what is left."""
+def _regress(
+    z: NDArray[Any], h: NDArray[Any], counted: Booleans
+) -> tuple[Complexes, Complexes, Complexes, Booleans]:
+    """Least squares for (..., Q, M) rows: the filter, the offset, the error covariance, the wild pairs."""
     samples = np.maximum(counted.sum(axis=-2, keepdims=True), 1)
     z, h = (np.where(counted, rows, 0).astype(complex, copy=False) for rows in (z, h))
     # Each antenna's scale is divided out, so that a weak one is not taken for rounding.
     scale = np.abs(z).max(axis=-2, keepdims=True)
     scale[scale == 0] = 1
     z = z / scale
+    sizes, h_power = np.abs(z).max(axis=-1), np.mean(np.abs(h) ** 2, axis=(-2, -1))[..., None]
     z_mean, h_mean = (rows.sum(axis=-2, keepdims=True) / samples for rows in (z, h))
     z, h = (z - z_mean) * counted, (h - h_mean) * counted
 
@@ -221,11 +206,34 @@ def _regress(z: NDArray[Any], h: NDArray[Any], counted: Booleans) -> tuple[Compl
     error = h - z @ filters
     degrees_of_freedom = np.maximum(samples - varies.sum(axis=-2, keepdims=True) - 1, 1)
     offsets = (h_mean - z_mean @ filters)[..., 0, :]
-    unscaled = filters / scale.swapaxes(-1, -2)
-    unscaled[filters.any(axis=(-2, -1)) & (np.abs(unscaled).max(axis=(-2, -1)) < 1 / _ESTIMATE_RANGE[1])] = (
-        np.nan
-    )  # underflow
-    return unscaled, offsets, adjoint(error) @ error / degrees_of_freedom
+    with np.errstate(over="ignore"):
+        unscaled = filters / scale.swapaxes(-1, -2)
+    largest = np.abs(unscaled).max(axis=(-2, -1))[filters.any(axis=(-2, -1))]
+    if not ((largest > _ESTIMATE_RANGE[0]) & (largest < _ESTIMATE_RANGE[1])).all():
+        raise ValueError(
+            f"the estimates and {spelt('true_channel')} differ so much in scale that {_OUT_OF_RANGE}"
+        )
+
+    # A wild estimate draws the fit to itself, so each pair is judged by its error in the fit without it.
+    leverage = (np.abs(z @ directions) ** 2 @ inverse + 1 / samples)[..., 0]
+    misses = np.sum(np.abs(error) ** 2, axis=-1) / np.maximum(1 - leverage, _NO_VARIATION**0.5) ** 2
+    is_wild = (misses > _WILD_RATIO * _median_of_positive(misses)) & (misses > _NO_VARIATION * h_power)
+    is_wild &= np.sum(misses * is_wild, axis=-1, keepdims=True) > _HARMLESS_WILD_SHARE * misses.sum(
+        axis=-1, keepdims=True
+    )
+    is_wild &= (
+        samples[..., 0] >= FEWEST_PAIRS_PER_ANTENNA * z.shape[-1] / 2
+    )  # with fewer, any pair may seem so
+    # Beside a far larger one, all other estimates count as rounding, and it is fitted exactly.
+    is_wild |= sizes * _NO_VARIATION**0.5 > _median_of_positive(sizes)
+    return unscaled, offsets, adjoint(error) @ error / degrees_of_freedom, is_wild
+
+
+def _median_of_positive(values: Floats) -> Floats:
+    """Along the last axis, which stays. Pairs that do not count are zero, and so come first in the order."""
+    count = values.shape[-1]
+    middle = np.minimum((count + np.sum(values == 0, axis=-1, keepdims=True)) // 2, count - 1)
+    return np.take_along_axis(np.sort(values, axis=-1), middle, axis=-1)
 
 
 def _known_counts(channel: NDArray[Any]) -> list[int] | None:

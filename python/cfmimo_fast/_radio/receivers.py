@@ -140,7 +140,7 @@ def layout_of(receivers: Receivers, subcarriers: int, rows: int, remembered: Any
 
 
 def run_sizes(given: Any, subcarriers: int, name: str) -> Integers:
-    """Of runs of adjacent subcarriers, from one size, of which the last may fall short, or from all."""
+    """The sizes of runs of subcarriers, given all or as one, of which the last run may fall short."""
     if np.ndim(given) == 0:
         return np.diff([*range(0, subcarriers, given), subcarriers]).astype(np.int64)
     if sum(given) != subcarriers:

@@ -17,6 +17,7 @@ from .._util.arrays import broadcasts
 from .._util.warn import warn_caller
 
 OWN_SOLVERS = (solve, zero_forcing, solve_sinr, solve_rate, maximize)
+_FOR_EACH_ITEM = ("target_snr", "user_weights", "sinr_floor", "served", "clusters", "error_covariance")
 
 
 def check_target(solver: Callable[..., Any], target: Any) -> None:
@@ -37,11 +38,15 @@ def receivers_of(solver: Callable[..., Any], target: Any, options: dict[str, Any
     return checked_receivers(receivers)
 
 
-def varies_by_item(batch: int, *arguments: Any) -> bool:
+def varies_by_item(batch: int, arguments: dict[str, Any]) -> bool:
     """Whether any may have the solver's batch axes, the items and the symbols, before two of its own."""
-    if any(isinstance(each, list | tuple) and len(each) == batch for each in arguments):
-        return True
-    return any(isinstance(each, np.ndarray) and each.ndim >= 4 and len(each) == batch for each in arguments)
+    values = (arguments.get(name) for name in (*_FOR_EACH_ITEM, "noise_power"))
+    return any(_depth(each) >= 4 and len(each) == batch for each in values if each is not None)
+
+
+def _depth(value: Any) -> int:
+    """As ``np.ndim``, also of lists whose entries differ in shape."""
+    return 1 + _depth(value[0]) if isinstance(value, list | tuple) and value else np.ndim(value)
 
 
 def both_schedules(served: Any, has_data: NDArray[Any], batch: int) -> NDArray[Any]:
@@ -55,7 +60,7 @@ def both_schedules(served: Any, has_data: NDArray[Any], batch: int) -> NDArray[A
 
 def warn_of_one_batch_axis(arguments: dict[str, Any], links: tuple[int, ...]) -> None:
     """The solver aligns axes from the right, and so reads one that is meant for the batch as the symbols."""
-    for name in ("target_snr", "user_weights", "sinr_floor", "served", "clusters", "error_covariance"):
+    for name in _FOR_EACH_ITEM:
         shape = tuple(getattr(arguments.get(name), "shape", ()))
         if len(shape) in (3, 5) and shape[0] == links[0] == links[1] > 1:
             warn_caller(

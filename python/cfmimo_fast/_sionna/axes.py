@@ -13,6 +13,7 @@ from .._util.checks import LINEAR_HINT, RATE_HINT, positive_array, real_array
 from .._util.warn import warn_caller
 
 RESOURCE_BLOCK = 12  # subcarriers
+GROUP_SIZES = (2, 4, 8, 16)  # 5G's, in resource blocks
 CHANNEL_ORDER = (0, 5, 6, 1, 2, 3, 4)
 _FROM_UPLINK = "an uplink estimator's output needs .permute(0, 3, 4, 1, 2, 5, 6)"
 
@@ -30,6 +31,13 @@ class Slot:
     used: Integers  # the effective subcarriers
     has_receivers: bool = False  # if not, each receive antenna is a user with one stream
     groups: Integers | None = None  # the subcarriers of each frequency resource, if the user has said
+
+    def fits(self, grid: Any) -> bool:
+        """Whether a ``ResourceGrid`` has these sizes."""
+        sizes = (getattr(grid, name, None) for name in ("num_streams_per_tx", "num_ofdm_symbols", "fft_size"))
+        return tuple(sizes) == (self.streams, self.symbols, self.fft_size) and np.array_equal(
+            grid.effective_subcarrier_ind, self.used
+        )
 
     def runs(self, length: int) -> list[slice]:
         """Where the effective subcarriers lie on an axis that may or may not have the null carriers."""
@@ -111,7 +119,7 @@ class Slot:
                     "streams to use; schedule whole users, and cap their streams in cf.Receivers"
                 )
             mask = mask[..., :1]
-        if self.groups is None:
+        if self.groups is None or mask.shape[2] != len(self.groups):
             mask = self._effective(mask, axis=2)
         return mask.reshape(*mask.shape[:3], math.prod(mask.shape[3:])).repeat(
             self._group_sizes(mask.shape[2]), axis=2
@@ -119,7 +127,7 @@ class Slot:
 
     def _group_sizes(self, resources: int) -> Integers | int:
         subcarriers = len(self.used)
-        if self.groups is not None and resources != 1:
+        if self.groups is not None and resources not in (1, subcarriers):
             if resources != len(self.groups):
                 raise ValueError(
                     f"is_scheduled has {resources} frequency resources, but group_size makes "
@@ -133,10 +141,17 @@ class Slot:
                 f"{subcarriers} effective subcarriers; {remedy}"
             )
         size = subcarriers // resources
-        if size % RESOURCE_BLOCK and 1 < resources < subcarriers:
+        usual = [RESOURCE_BLOCK * each for each in GROUP_SIZES]
+        may_be_5g = size not in usual and any(math.ceil(subcarriers / each) == resources for each in usual)
+        if (size % RESOURCE_BLOCK or may_be_5g) and 1 < resources < subcarriers:
+            doubt = (
+                "whole resource blocks"
+                if size % RESOURCE_BLOCK
+                else "groups of 2, 4, 8 or 16 resource blocks"
+            )
             warn_caller(
                 f"is_scheduled is read as {resources} equal blocks of {size} subcarriers, which are not "
-                f"whole resource blocks. In 5G, groups have a fixed size and a shorter last one; {remedy}"
+                f"{doubt}. In 5G, groups have a fixed size and a shorter last one; {remedy}"
             )
         return size
 

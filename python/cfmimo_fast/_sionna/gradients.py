@@ -16,7 +16,7 @@ HELD_FIXED = (
 )
 
 
-class Source(NamedTuple):
+class Argument(NamedTuple):
     """An argument from which the precoder was made."""
 
     given: Any
@@ -32,7 +32,9 @@ class Source(NamedTuple):
         return given.flatten()[torch.tensor(places, dtype=torch.long)].to(device, torch.double)
 
 
-def with_zero_forcing_gradient(precoder: Any, rows: Any, served: Booleans, noise: Source, snr: Source) -> Any:
+def with_zero_forcing_gradient(
+    precoder: Any, rows: Any, served: Booleans, noise: Argument, snr: Argument
+) -> Any:
     """The same (..., Q, N, K) values, with the derivatives of ``H^H (H H^H)^-1 diag(sqrt(noise * snr))``."""
     if not holds_gradient([rows, noise.given, snr.given]):
         return precoder

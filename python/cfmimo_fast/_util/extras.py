@@ -15,18 +15,17 @@ def require(module_name: str, extra: str) -> ModuleType:
     except ModuleNotFoundError as error:
         raise MissingExtraError(
             f"{error.name or module_name} is not installed; it comes with the '{extra}' extra"
-            + _install_command(extra),
+            + f": pip install {_requirements(extra) or module_name.partition('.')[0]}",
             name=module_name,
         ) from error
 
 
-def _install_command(extra: str) -> str:
-    """It names the extra's own packages, which works after installing from a wheel as from a clone."""
+def _requirements(extra: str) -> str:
+    """The extra's own packages, which can be installed after a wheel as after a clone."""
     from importlib import metadata
 
     try:
-        requirements = [each.partition(";") for each in metadata.requires("cfmimo-fast") or ()]
+        listed = [each.partition(";") for each in metadata.requires("cfmimo-fast") or ()]
     except metadata.PackageNotFoundError:
         return ""
-    own = [f'"{name.strip()}"' for name, _, marker in requirements if f'"{extra}"' in marker]
-    return f": pip install {' '.join(own)}" if own else ""
+    return " ".join(f'"{name.strip()}"' for name, _, marker in listed if f'"{extra}"' in marker)
