@@ -23,7 +23,6 @@ nav:
       - tutorials/delivered-rates.md
       - tutorials/budget-rates.md
       - tutorials/coded-link.md
-      - tutorials/study-curve.md
       - tutorials/book-comparison.md
       - tutorials/moving-aps.md
   - Precoders:
@@ -46,7 +45,6 @@ nav:
       - files.md
       - sionna.md
       - cell-free-book.md
-      - mimodium.md
   - Outside Python:
       - command-line.md
       - matlab.md
@@ -55,7 +53,6 @@ nav:
       - how-it-works/certificates.md
       - how-it-works/solver.md
       - how-it-works/rates.md
-      - how-it-works/choosing-aps.md
       - how-it-works/planning.md
   - Reference:
       - api.md

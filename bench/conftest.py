@@ -90,7 +90,9 @@ def compare(benchmark):
         times = [_time_in_turns(subject, baseline, budget) for subject, baseline in pairs]
         ours, theirs = map(statistics.geometric_mean, zip(*times, strict=True))
         benchmark.pedantic(pairs[0][0], rounds=max(1, min(50, int(budget / ours))))
-        _note(benchmark, seconds=ours, baseline_seconds=theirs, ratio=scale * ours / theirs, at_most=at_most)
+        ratios = [scale * subject / baseline for subject, baseline in times]
+        figures = {"ratio": scale * ours / theirs, "range": (min(ratios), max(ratios)), "at_most": at_most}
+        _note(benchmark, seconds=ours, baseline_seconds=theirs, **figures)
 
     return run
 
@@ -118,4 +120,6 @@ def pytest_terminal_summary(terminalreporter):
         line = f"{name:50} {ratio:9.3g} {1e3 * figures['seconds']:10.3f} ms"
         line += f" against {1e3 * baseline:10.3f} ms" if baseline else " " * 22
         line += f"  {'within' if ratio <= target else 'PAST'} {target:.3g}" if target else ""
+        if len(set(figures.get("range", ()))) > 1:
+            line += "  drops from {:.3g} to {:.3g}".format(*figures["range"])
         terminalreporter.line(line)

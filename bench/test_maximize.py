@@ -7,7 +7,6 @@ import pytest
 
 import cfmimo_fast as cf
 import maximize_reference
-import sinr_reference
 
 LARGE = {"num_aps": 100, "antennas_per_ap": 4, "num_users": 40, "num_subcarriers": 100}
 BUDGET = 0.25  # watts
@@ -64,10 +63,3 @@ def test_max_min_over_bisection(compare, drops, quick):
         maximize_reference.least_sinr_by_bisection, known | {"ap_power_limit": BUDGET}, width_db=0.01
     )
     compare([(maximizer("min_sinr", known), bisection)])
-
-
-def test_sum_rate_over_wmmse(compare, drops, quick):
-    (drop,) = drops(1, num_subcarriers=2 if quick else 64)
-    known = knowledge(drop, antennas_per_ap=8)
-    problem = sinr_reference.Problem(**known, target_sinr=1.0)
-    compare([(maximizer("sum_rate", known), partial(maximize_reference.wmmse, problem, BUDGET))])

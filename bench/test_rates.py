@@ -48,7 +48,7 @@ def test_rates_over_sinr(compare, paper):
 
 @each_goal
 def test_receivers_over_wmmse(compare, paper, goal):
-    compare(((ours(goal, drop), wmmse(goal, drop)) for drop in paper(4)), at_most=1 / 15)
+    compare(((ours(goal, drop), wmmse(goal, drop)) for drop in paper(8)), at_most=1 / 15)
 
 
 @each_goal

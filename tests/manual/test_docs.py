@@ -108,6 +108,12 @@ def test_the_tutorials_study_is_the_example():
     assert len(example.splitlines()) < 40
 
 
+def test_the_index_names_every_example():
+    index = (ROOT / "examples" / "README.md").read_text(encoding="utf-8")
+    present = {path.name for path in (ROOT / "examples").iterdir()} - {"README.md", "__pycache__"}
+    assert set(LINK.findall(index)) == present
+
+
 def test_citation_is_of_this_version():
     assert f"\nversion: {cf.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 

@@ -37,7 +37,8 @@ def sweep(
         scenario: The parameters that stay fixed, as a `Scenario` or its arguments. The paper's by default.
             With ``pilot_power``, and perhaps ``num_pilots`` and ``pilots``, here or in the grid, methods
             design on `Drop.estimate` and are judged on the true channel.
-        methods: Names of precoders, such as "conventional", "plan", "exact" and "sinr"; or a mapping from
+        methods: Names of precoders: "conventional", "plan", "exact", "sinr", "rate", "baseline" or an
+            objective of `maximize`; or a mapping from
             labels to options:
             ``{"limited": {"precoder": "exact", "power_limit": 3.0, "minimize": "network"}}``. In place of a
             name or of options, a function takes one drop's problem, and returns a (Q, N, K) precoder or a

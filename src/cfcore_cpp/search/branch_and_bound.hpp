@@ -1,4 +1,4 @@
-// Proves which set of whole APs consumes the least. See "The proof" in docs/how-it-works/choosing-aps.md.
+// Proves which set of whole APs consumes the least. See "The proof" in docs/how-it-works/solver.md.
 //
 // Removing an AP never lowers the least amplifier power P. So where the APs R must be on and the APs A are
 // allowed, every set draws at least   P(A) + sum over l in R of overhead_l + all sleep power.

@@ -1,4 +1,4 @@
-// The whole search for the APs: a local one, and then a proof. See docs/how-it-works/choosing-aps.md.
+// The whole search for the APs: a local one, and then a proof. See docs/how-it-works/solver.md.
 #pragma once
 
 #include "search/sets.hpp"

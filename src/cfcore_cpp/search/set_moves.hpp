@@ -1,6 +1,6 @@
 // The one local search over who is on: one or two APs out, one in, or both; an AP's weakest antennas out; and
 // for goals that choose rates, the users. Each goal says how a choice is tried. It proves nothing.
-// See "The local search" in docs/how-it-works/choosing-aps.md.
+// See "The local search" in docs/how-it-works/solver.md.
 #pragma once
 
 #include <map>

@@ -2,7 +2,7 @@
 //
 //   minimise over S   (the least amplifier power on the antennas of S) + (what the rest of the network draws)
 //
-// See docs/how-it-works/choosing-aps.md.
+// See docs/how-it-works/solver.md.
 #pragma once
 
 #include "cost/network.hpp"

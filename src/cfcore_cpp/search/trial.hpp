@@ -1,6 +1,6 @@
 // Judges one set of antennas for the local search, as roughly as the verdict allows: can its amplifiers and
 // its overhead together draw less than `to_beat`? See "The local search" in
-// docs/how-it-works/choosing-aps.md.
+// docs/how-it-works/solver.md.
 #pragma once
 
 #include "search/sets.hpp"
