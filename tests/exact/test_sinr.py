@@ -89,6 +89,15 @@ def test_a_search_that_runs_into_rounding_still_ends_in_a_proof():
     assert soak_sinr.judge(arguments) == "targets too high"
 
 
+def test_a_search_that_retreats_from_rounding_names_the_least_back_off_that_it_found():
+    # At any power the users cannot all have an SINR above 1, which is 0.5 dB under the target.
+    arguments = soak_sinr.draw_problem(12686)
+    with pytest.raises(cf.InfeasibleError) as caught:
+        cf.solve_sinr(**arguments)
+    assert caught.value.backoff_db == pytest.approx(0.6, abs=0.1)
+    assert soak_sinr.judge_refusal(arguments, caught.value) == "targets too high"
+
+
 def test_more_users_than_antennas():
     assert agrees_with_clarabel(small(0, 2, users=7, counts=(2, 2), target_sinr=0.3))
 

@@ -16,13 +16,15 @@ Array ReachSearch::step(const Links& links, const Array& noise, double error) {
   Perron balanced = links.balance(noise, growth * total);
   const bool settled = settled_share * balanced.root > backoff_;
   backoff_ = balanced.root;
+  // After a retreat the total is lower, and an earlier step may have needed far less back-off.
+  if (backoff_ > 1 && error < largest_error) least_backoff_ = std::min(least_backoff_, backoff_);
 
   const double least = pick(links.uplink_shortfall(), positive_entries(links.demands.samples)).minCoeff();
   // A user whose own fading limits them may never close the bracket, but then the back-off stops falling.
   const bool bracketed =
       backoff_ < narrow_bracket * least || settled || steps_at_horizon_ > most_steps_at_horizon;
   if (at_horizon && least > 1 + 10 * error && bracketed)
-    refutation_ = {10 * std::log10(backoff_) + margin_db, total};
+    refutation_ = {10 * std::log10(std::min(backoff_, least_backoff_)) + margin_db, total};
   return std::move(balanced.vector);
 }
 

@@ -36,7 +36,7 @@ class ReachSearch {
 
  private:
   double ceiling_ = 1e24;  // 240 dB above the first total
-  double growth_ = 2, grown_ = 1, backoff_ = infinity;
+  double growth_ = 2, grown_ = 1, backoff_ = infinity, least_backoff_ = infinity;
   int steps_at_horizon_ = 0, retreats_ = 0;
   std::optional<Refutation> refutation_;
 };
